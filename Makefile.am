@@ -1,0 +1,41 @@
+# One non-recursive build. Each folder lists its own files in a local.mk.
+
+ACLOCAL_AMFLAGS = -I m4
+
+AM_CPPFLAGS = -D_GNU_SOURCE -include config.h \
+	-I$(srcdir)/include -I$(srcdir)/src -I$(srcdir)/pkcs11 \
+	-DKS_PKGLIBDIR='"$(pkglibdir)"' \
+	$(CRYPTO_CFLAGS) $(P11KIT_CFLAGS) $(LIBP11_CFLAGS) $(XML_CFLAGS) $(YAJL_CFLAGS) \
+	$(SQLITE_CFLAGS) $(ZLIB_CFLAGS) $(EVENT_CFLAGS) $(CUNIT_CFLAGS)
+AM_CFLAGS = -std=c11 -pthread -fvisibility=hidden $(WARN_CFLAGS) $(HARDEN_CFLAGS)
+AM_LDFLAGS = $(HARDEN_LDFLAGS)
+
+pkginclude_HEADERS =
+pkglib_LTLIBRARIES =
+check_LTLIBRARIES =
+check_PROGRAMS =
+EXTRA_PROGRAMS =
+TESTS =
+EXTRA_DIST = LICENSE
+CLEANFILES =
+
+# libbase and libcore hold the library's code, so that unit tests and fuzzers reach its inside.
+noinst_LTLIBRARIES = libbase.la libcore.la
+libbase_la_SOURCES =
+libbase_la_LIBADD = $(CRYPTO_LIBS) $(YAJL_LIBS)
+libcore_la_SOURCES =
+libcore_la_LIBADD = libbase.la $(P11KIT_LIBS) $(LIBP11_LIBS) $(XML_LIBS) $(SQLITE_LIBS) \
+	$(ZLIB_LIBS) -ldl
+
+lib_LTLIBRARIES = libkeysluice.la
+libkeysluice_la_SOURCES =
+libkeysluice_la_LIBADD = libcore.la
+libkeysluice_la_LDFLAGS = $(AM_LDFLAGS) -no-undefined -version-info 0:0:0
+
+pkgconfigdir = $(libdir)/pkgconfig
+pkgconfig_DATA = keysluice.pc
+
+include include/keysluice/local.mk
+include src/base/local.mk
+include pkcs11/softhsm/local.mk
+include tests/unit/local.mk

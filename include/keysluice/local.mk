@@ -1,0 +1,1 @@
+pkginclude_HEADERS += %D%/keysluice.h %D%/error.h %D%/value.h
