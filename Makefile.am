@@ -38,4 +38,6 @@ pkgconfig_DATA = keysluice.pc
 include include/keysluice/local.mk
 include src/base/local.mk
 include pkcs11/softhsm/local.mk
+include src/format/cms/local.mk
+include src/format/ocmf/local.mk
 include tests/unit/local.mk

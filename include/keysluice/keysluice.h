@@ -3,6 +3,11 @@
 #define KEYSLUICE_KEYSLUICE_H
 
 #include <keysluice/error.h>
+#include <keysluice/keys.h>
+#include <keysluice/messages.h>
+#include <keysluice/request.h>
+#include <keysluice/trust.h>
 #include <keysluice/value.h>
+#include <keysluice/vault.h>
 
 #endif

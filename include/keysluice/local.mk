@@ -1,1 +1,2 @@
-pkginclude_HEADERS += %D%/keysluice.h %D%/error.h %D%/value.h
+pkginclude_HEADERS += %D%/keysluice.h %D%/error.h %D%/keys.h %D%/messages.h %D%/request.h \
+	%D%/trust.h %D%/value.h %D%/vault.h

@@ -1,0 +1,21 @@
+/* Deciding who signed a file. Trust comes from the vault's peers, never from the file. */
+#ifndef KS_OPS_SIGNER_H
+#define KS_OPS_SIGNER_H
+
+#include "base/signature.h"
+#include "ops/party.h"
+
+typedef struct {
+	const char *from; /* the peer that must have signed, or NULL for any peer */
+	unsigned allowed; /* ks_allow */
+} ks_signer_rule;
+
+/*
+ * Checks `signature` in the token, against a pinned key or a certificate that the file carries and
+ * a CA peer issued. `*peer` is NULL only where `allow unverified` let a stranger's signature in.
+ */
+ks_status ks_signer_check(ks_vault *vault, const ks_signature *signature,
+                          const ks_signer_rule *rule, const ks_party **peer, ks_warnings *warnings,
+                          ks_error *err);
+
+#endif
