@@ -1,0 +1,130 @@
+/* C_GenerateKey: random keys, and PBKDF2. */
+#include <limits.h>
+
+#include <openssl/rand.h>
+
+#include "softhsm/digest.h"
+#include "softhsm/store.h"
+
+enum {
+	/* No object has an address below this, and no password a length above it. */
+	PASSWORD_MAX = 65535
+};
+
+static const struct {
+	CK_MECHANISM_TYPE mechanism;
+	CK_KEY_TYPE type;
+} generators[] = {
+    {CKM_AES_KEY_GEN, CKK_AES},
+    {CKM_GENERIC_SECRET_KEY_GEN, CKK_GENERIC_SECRET},
+    {CKM_DES2_KEY_GEN, CKK_DES2},
+    {CKM_DES3_KEY_GEN, CKK_DES3},
+    {CKM_PKCS5_PBKD2, CKK_GENERIC_SECRET},
+};
+
+static CK_KEY_TYPE
+generated_type(CK_MECHANISM_TYPE mechanism)
+{
+	for (size_t i = 0; i < KS_COUNT(generators); i++)
+		if (generators[i].mechanism == mechanism)
+			return generators[i].type;
+	return CK_UNAVAILABLE_INFORMATION;
+}
+
+static CK_RV
+allocate_value(key *made)
+{
+	size_t len = made->numbers[NUMBER_LENGTH];
+
+	if (len == 0)
+		len = key_fixed_length(key_type_of(made));
+	if (len == 0)
+		return CKR_TEMPLATE_INCOMPLETE;
+	if (!key_length_fits(key_type_of(made), len))
+		return CKR_ATTRIBUTE_VALUE_INVALID;
+	return secret_allocate(&made->value, len);
+}
+
+static CK_RV
+fill_random(key *made)
+{
+	const bool is_des = key_fixed_length(key_type_of(made)) != 0;
+
+	if (RAND_priv_bytes(made->value.data, (int)made->value.len) != 1)
+		return CKR_FUNCTION_FAILED;
+	for (size_t i = 0; is_des && i < made->value.len; i++)
+		made->value.data[i] ^= (uint8_t)!__builtin_parity(made->value.data[i]);
+	return CKR_OK;
+}
+
+static CK_RV
+run_pbkdf2(const CK_MECHANISM *mechanism, uint8_t *out, size_t len)
+{
+	const pbkd2_params *params = mechanism_parameter(mechanism, sizeof(*params));
+	const EVP_MD *hash = params != NULL ? digest_find(DIGEST_AS_PRF, params->prf) : NULL;
+	CK_ULONG password_len;
+
+	if (hash == NULL)
+		return CKR_MECHANISM_PARAM_INVALID;
+	password_len = params->password_len.number;
+	if (password_len > PASSWORD_MAX)
+		password_len = *params->password_len.pointer;
+	if (params->salt_source != PBKD2_SALT_SPECIFIED || params->iterations == 0 ||
+	    params->iterations > INT_MAX || params->salt_len > INT_MAX ||
+	    password_len > PASSWORD_MAX || (params->salt == NULL && params->salt_len > 0) ||
+	    (params->password == NULL && password_len > 0))
+		return CKR_MECHANISM_PARAM_INVALID;
+	if (!PKCS5_PBKDF2_HMAC(params->password, (int)password_len, params->salt,
+	                       (int)params->salt_len, (int)params->iterations, hash, (int)len, out))
+		return CKR_FUNCTION_FAILED;
+	return CKR_OK;
+}
+
+/* Millions of rounds take seconds, so the lock is let go, and the session found again after. */
+static CK_RV
+fill_from_password(guard *lock, session **s, const CK_MECHANISM *mechanism, key *made)
+{
+	const CK_SESSION_HANDLE handle = (*s)->handle;
+	const size_t len = made->value.len;
+	KS_AUTO(ks_buf) out = {.secret = true};
+	CK_RV rv;
+
+	secret_clear(&made->value);
+	if (ks_buf_extend(&out, len) == NULL)
+		return CKR_HOST_MEMORY;
+	guard_clear(lock);
+	rv = run_pbkdf2(mechanism, out.data, len);
+	*lock = guard_take();
+	CK_TRY(rv);
+	CK_TRY(session_find(handle, s));
+	return secret_set(&made->value, ks_buf_bytes(&out));
+}
+
+CK_RV
+C_GenerateKey(CK_SESSION_HANDLE handle, CK_MECHANISM *mechanism, CK_ATTRIBUTE *items,
+              CK_ULONG count, CK_OBJECT_HANDLE *object)
+{
+	ENTER(handle);
+	KS_AUTO(key) made = key_new();
+	bool foreign, from_password;
+
+	if (mechanism == NULL)
+		return CKR_ARGUMENTS_BAD;
+	from_password = mechanism->mechanism == CKM_PKCS5_PBKD2;
+	made.numbers[NUMBER_TYPE] = generated_type(mechanism->mechanism);
+	CK_TRY(key_start(&made, (attributes){items, count}, APPLY_MAKE, &foreign));
+	if (foreign && from_password)
+		return CKR_TEMPLATE_INCONSISTENT;
+	/* A token key that SoftHSM makes itself keeps its CKA_LOCAL and CKA_NEVER_EXTRACTABLE. */
+	if (!from_password && (foreign || key_has(&made, KEY_TOKEN) ||
+	                       key_type_of(&made) != generated_type(mechanism->mechanism)))
+		return softhsm->C_GenerateKey(handle, mechanism, items, count, object);
+	CK_TRY(allocate_value(&made));
+	CK_TRY(from_password ? fill_from_password(&lock, &s, mechanism, &made)
+	                     : fill_random(&made));
+	made.numbers[NUMBER_GENERATOR] = mechanism->mechanism;
+	made.flags |= KEY_LOCAL;
+	made.flags |= key_has(&made, KEY_SENSITIVE) ? KEY_ALWAYS_SENSITIVE : 0;
+	made.flags |= key_has(&made, KEY_EXTRACTABLE) ? 0 : KEY_NEVER_EXTRACTABLE;
+	return store_add(s, &made, object);
+}
