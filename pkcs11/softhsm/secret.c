@@ -63,7 +63,7 @@ secret_allocate(secret *out, size_t len)
 		return CKR_HOST_MEMORY;
 	*out = (secret){free_cells[size_class], len, size_class};
 	memcpy(&free_cells[size_class], out->data, sizeof(free_cells[0]));
-	memset(out->data, 0, sizeof(free_cells[0]));
+	memset(out->data, 0, SMALLEST_CELL);
 	return CKR_OK;
 }
 
