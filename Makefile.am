@@ -37,6 +37,7 @@ pkgconfig_DATA = keysluice.pc
 
 include include/keysluice/local.mk
 include src/base/local.mk
+include pkcs11/token/local.mk
 include pkcs11/softhsm/local.mk
 include src/format/cms/local.mk
 include src/format/ocmf/local.mk

@@ -25,7 +25,8 @@ typedef enum {
 	KS_QUIRK_NO_COPY = 1 << 2,
 	KS_QUIRK_GCM_IV_APPENDED = 1 << 3,
 	KS_QUIRK_GCM_IV_RETURNED = 1 << 4,
-	KS_QUIRK_DER_EC_POINT = 1 << 5
+	KS_QUIRK_DER_EC_POINT = 1 << 5,
+	KS_QUIRK_PBKDF2_PARAMS2 = 1 << 6
 } ks_quirk;
 
 typedef struct {
@@ -33,6 +34,9 @@ typedef struct {
 	unsigned long aes_kw; /* a vendor's mechanism number, or 0 for the standard one */
 	unsigned long aes_kwp;
 } ks_quirks;
+
+/* The name of the quirk 1 << `bit` in the vault's settings, or NULL past the last. */
+const char *ks_quirk_name(unsigned bit);
 
 /* Writes the PIN to `pin`, a secret buffer. */
 typedef ks_status ks_pin_source(void *context, bool is_new, ks_buf *pin, ks_error *err);
@@ -61,6 +65,8 @@ typedef struct {
 
 /* Loads the module, finds the token and logs in. Copies what it needs from `config`. */
 ks_status ks_token_open(const ks_token_config *config, ks_token **token, ks_error *err);
+/* Makes `folder` hold a private SoftHSM token, and gives the path of its configuration file. */
+ks_status ks_token_prepare_softhsm(const char *folder, ks_buf *conf, ks_error *err);
 /* An empty software token in a temporary folder, which closing it removes. */
 ks_status ks_token_open_scratch(ks_token **token, ks_error *err);
 /* All its sessions must have been returned. */
@@ -77,8 +83,17 @@ KS_DEFINE_AUTO_PTR(ks_session, ks_session_return);
 ks_token *ks_session_token(const ks_session *session);
 /* False once the token was lost; handles obtained before that are void. */
 bool ks_session_is_live(const ks_session *session);
+/* Treats the token as lost, for one that fails without saying so. */
+void ks_session_abandon(ks_session *session);
 /* Asks the token. */
 ks_status ks_session_ping(ks_session *session, ks_error *err);
+
+/* Known-answer tests */
+
+/* Finds the token's quirks, and uses them from now on. Those of the configuration stay set. */
+ks_status ks_token_find_quirks(ks_session *session, ks_quirks *found, ks_error *err);
+/* Sets a member of `results` for each algorithm: null if it works, else the reason. */
+ks_status ks_token_test(ks_session *session, ks_value *results, ks_error *err);
 
 /* Objects */
 

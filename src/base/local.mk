@@ -7,6 +7,8 @@ libbase_la_SOURCES += \
 	%D%/hash.c %D%/hash.h \
 	%D%/json.c \
 	%D%/output.c %D%/output.h \
+	%D%/pki.c %D%/pki.h \
+	%D%/signature.h \
 	%D%/source.c %D%/source.h \
 	%D%/text.c %D%/text.h \
 	%D%/value.c %D%/value.h

@@ -279,3 +279,18 @@ ks_folder_remove(const char *path)
 {
 	(void)nftw(path, remove_entry, 8, FTW_DEPTH | FTW_PHYS);
 }
+
+ks_status
+ks_folder_scratch(char **path, ks_error *err)
+{
+	const char *chosen = secure_getenv("TMPDIR");
+	const char *parent = chosen != NULL && *chosen != '\0' ? chosen : "/tmp";
+	KS_AUTO_PTR(char) name = temporary_name(parent);
+
+	if (name == NULL)
+		return ks_fail_memory(err);
+	if (mkdtemp(name) == NULL)
+		return ks_fail_errno(err, KS_ERR_IO, "cannot make a folder in %s", parent);
+	*path = KS_TAKE(name);
+	return KS_OK;
+}

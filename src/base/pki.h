@@ -27,6 +27,8 @@ typedef struct {
 	size_t bits;
 } ks_pair_type;
 
+/* Each gives NULL if there is none. */
+const ks_pair_type *ks_pair_type_at(size_t index);
 const ks_pair_type *ks_pair_type_by_name(const char *name);
 const ks_pair_type *ks_pair_type_by_curve(int curve);
 
@@ -60,7 +62,14 @@ X509 *ks_pki_read_cert(ks_bytes der);
 EVP_PKEY *ks_pki_read_key(ks_bytes der);
 /* NULL for a point that is not on the curve. */
 EVP_PKEY *ks_pki_key_from_point(int curve, ks_bytes point);
-/* `numbers` are n and e; for a private key also d, p, q, dp, dq and qinv. */
+
+enum {
+	KS_RSA_NUMBERS = 8
+};
+
+/* OpenSSL's names of n and e, and of a private key's d, p, q, dp, dq and qinv. */
+extern const char *const ks_rsa_numbers[KS_RSA_NUMBERS];
+/* Two `numbers` or all eight, in that order. */
 EVP_PKEY *ks_pki_key_from_rsa(const ks_buf *numbers, size_t count);
 
 /*
