@@ -83,8 +83,14 @@ static CK_RV
 copy_twin(const session *s, const key *k, CK_OBJECT_HANDLE *handle)
 {
 	CK_ATTRIBUTE items[KEY_ATTRIBUTES_MAX];
-	const CK_ULONG count = key_template(k, k->flags ^ k->twin->flags, items);
+	const CK_ULONG all = key_template(k, ~0U, items);
+	KS_AUTO(key) present = {0};
+	CK_ULONG count = 0;
 
+	CK_TRY(key_read(&present, s->handle, k->twin->object, true));
+	for (size_t i = 0; i < all; i++)
+		if (!key_matches(&present, (attributes){&items[i], 1}))
+			items[count++] = items[i];
 	return softhsm->C_CopyObject(s->handle, k->twin->object, items, count, handle);
 }
 

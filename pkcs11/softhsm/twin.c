@@ -2,7 +2,10 @@
 
 enum {
 	/* Each twin holds two sessions, so only the newest unused ones are kept. */
-	UNUSED_MAX = 64
+	UNUSED_MAX = 64,
+	/* SoftHSM keeps all that a decryption is given until it ends, so it is ended now and then.
+	 */
+	DECRYPTION_MAX = 4096
 };
 
 static twin *twins;
@@ -102,7 +105,6 @@ copy_object(twin *t, const key *k)
 	CK_ATTRIBUTE items[KEY_ATTRIBUTES_MAX];
 	const CK_ULONG count = key_flag_template(&wanted, uses | KEY_TOKEN, items);
 
-	t->flags = wanted.flags;
 	return softhsm->C_CopyObject(t->sessions[0], k->source, items, count, &t->object);
 }
 
@@ -169,13 +171,17 @@ twin_run_blocks(const key *k, op_kind direction, ks_bytes in, uint8_t *out)
 	CK_ULONG len = in.len;
 	CK_RV rv;
 
-	if (!t->running[direction]) {
+	if (!encrypt && t->taken[direction] > DECRYPTION_MAX) {
+		t->taken[direction] = 0;
+		CK_TRY(softhsm->C_DecryptFinal(t->sessions[direction], out, &(CK_ULONG){in.len}));
+	}
+	if (t->taken[direction] == 0) {
 		CK_TRY(open_session(t, direction));
 		CK_TRY((encrypt ? softhsm->C_EncryptInit
 		                : softhsm->C_DecryptInit)(t->sessions[direction], &ecb, t->object));
 	}
 	rv = (encrypt ? softhsm->C_EncryptUpdate : softhsm->C_DecryptUpdate)(
 	    t->sessions[direction], (CK_BYTE *)in.data, in.len, out, &len);
-	t->running[direction] = rv == CKR_OK;
+	t->taken[direction] = rv == CKR_OK ? t->taken[direction] + in.len : 0;
 	return rv == CKR_OK && len != in.len ? CKR_GENERAL_ERROR : rv;
 }

@@ -15,11 +15,12 @@ typedef struct twin {
 	/* The object it was copied from, while that lasts. An unused twin is kept as long. */
 	CK_OBJECT_HANDLE source;
 	CK_OBJECT_HANDLE object;
-	unsigned flags;
+
 	size_t users;
 	/* One for each direction, with an ECB operation left open. The first owns the object. */
 	CK_SESSION_HANDLE sessions[2];
-	bool running[2];
+	/* The bytes that each operation has taken; 0 if it is not open. */
+	size_t taken[2];
 } twin;
 
 /* False for a SoftHSM key that forbids copies or changes, or that lists its mechanisms. */
