@@ -26,3 +26,6 @@ keysluice_softhsm_la_SOURCES = \
 keysluice_softhsm_la_LIBADD = libbase.la $(CRYPTO_LIBS) -ldl
 keysluice_softhsm_la_LDFLAGS = $(AM_LDFLAGS) -module -avoid-version -no-undefined \
 	-export-symbols-regex '^C_GetFunctionList$$' -Wl,-Bsymbolic
+
+include tests/module/local.mk
+include tests/faults/module/local.mk
