@@ -39,6 +39,11 @@ include include/keysluice/local.mk
 include src/base/local.mk
 include pkcs11/token/local.mk
 include pkcs11/softhsm/local.mk
+include src/xml/local.mk
+include src/format/local.mk
+include src/format/oms/local.mk
+include src/format/pskc/local.mk
+include src/format/dsrc/local.mk
 include src/format/cms/local.mk
 include src/format/ocmf/local.mk
 include tests/unit/local.mk

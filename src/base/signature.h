@@ -22,6 +22,7 @@ typedef struct {
 	ks_hash hash;
 	ks_hash content_hash; /* of the content, where the signature covers it through a digest */
 	bool content_differs; /* that digest does not match the content */
+	char flaw[256];       /* why it cannot vouch for the whole file whoever made it, or "" */
 	ks_signature_reading readings[KS_SIGNATURE_READINGS];
 	size_t reading_count;
 	ks_buf value;      /* RSA's block, or ECDSA's r and s */

@@ -7,10 +7,15 @@
 
 #include "base/source.h"
 
+#define KS_NS_DSIG "http://www.w3.org/2000/09/xmldsig#"
+#define KS_NS_XENC "http://www.w3.org/2001/04/xmlenc#"
+#define KS_NS_XENC11 "http://www.w3.org/2009/xmlenc11#"
+#define KS_NS_XSI "http://www.w3.org/2001/XMLSchema-instance"
+
 #define KS_XML_MAX_DEPTH 64
 #define KS_XML_MAX_TEXT KS_MIB        /* a text value, attribute value or vendor block */
 #define KS_XML_MAX_NAMES 16384        /* attributes of one element; namespaces in scope */
-#define KS_XML_MAX_TREE (24 * KS_MIB) /* memory for one child of the root */
+#define KS_XML_MAX_TREE (48 * KS_MIB) /* memory for one child of the root */
 
 typedef enum {
 	KS_XML_ELEMENT,
@@ -65,6 +70,7 @@ typedef struct {
 	/* Called after each block of the file, or NULL. */
 	void (*progress)(void *context, uint64_t done, uint64_t total);
 	void *progress_context;
+	bool strict_root;         /* refuse text directly in the root */
 	bool saw_carriage_return; /* set by ks_xml_read() */
 } ks_xml_handler;
 
@@ -76,8 +82,13 @@ typedef struct ks_xml_reader ks_xml_reader;
 ks_status ks_xml_reader_new(const ks_xml_handler *handler, ks_xml_reader **reader, ks_error *err);
 ks_status ks_xml_reader_feed(ks_xml_reader *reader, ks_bytes bytes, ks_error *err);
 ks_status ks_xml_reader_finish(ks_xml_reader *reader, ks_error *err);
+/* Counts lines that were taken off the front of the document. */
+void ks_xml_reader_skip_line(ks_xml_reader *reader);
 void ks_xml_reader_free(ks_xml_reader *reader);
 KS_DEFINE_AUTO_PTR(ks_xml_reader, ks_xml_reader_free);
+
+/* Whether a child of the root is the document's enveloped signature. */
+bool ks_xml_is_signature(const ks_xml_node *node);
 
 /* Whether a file with these first bytes looks like XML, in any encoding. */
 bool ks_xml_recognise(ks_bytes head);
@@ -96,10 +107,14 @@ bool ks_xml_is(const ks_xml_node *node, const char *uri, const char *name);
 const ks_xml_node *ks_xml_first(const ks_xml_node *node);
 const ks_xml_node *ks_xml_next(const ks_xml_node *node);
 const ks_xml_node *ks_xml_child(const ks_xml_node *node, const char *uri, const char *name);
+/* As ks_xml_child(), and refuses a second one. `node` may be NULL unless `required`. */
+ks_status ks_xml_one(const ks_xml_node *node, const char *uri, const char *name, bool required,
+                     const ks_xml_node **found, ks_error *err);
 /* The value of an attribute that is in no namespace, or NULL. */
 const char *ks_xml_attribute_value(const ks_xml_node *node, const char *name);
 /* An element's text without the white space around it. */
 ks_bytes ks_xml_text(const ks_xml_node *node);
+ks_bytes ks_xml_trim(ks_bytes text);
 /* Appends the bytes of an element's base64 text. */
 ks_status ks_xml_base64(const ks_xml_node *node, ks_buf *out, ks_error *err);
 

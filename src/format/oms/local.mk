@@ -1,0 +1,1 @@
+libcore_la_SOURCES += %D%/oms.h %D%/format.c %D%/generate.c %D%/read.c %D%/schema.c %D%/write.c

@@ -1,0 +1,9 @@
+libcore_la_SOURCES += \
+	%D%/xml.h %D%/input.c %D%/node.c %D%/reader.c \
+	%D%/arena.c %D%/arena.h \
+	%D%/c14n.c %D%/c14n.h \
+	%D%/dsig.h %D%/dsig_read.c %D%/dsig_write.c \
+	%D%/keyinfo.c %D%/keyinfo.h \
+	%D%/schema.h %D%/schema_read.c %D%/schema_write.c \
+	%D%/writer.c %D%/writer.h \
+	%D%/xenc.c %D%/xenc.h
