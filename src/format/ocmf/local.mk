@@ -1,0 +1,18 @@
+libcore_la_SOURCES += \
+	%D%/binary.h %D%/decode.c %D%/encode.c \
+	%D%/key.c %D%/key.h \
+	%D%/keyring.c %D%/keyring.h \
+	%D%/ledger.c %D%/ledger.h %D%/link.c \
+	%D%/ocmf.h %D%/input.c %D%/inspect.c \
+	%D%/quantity.c %D%/quantity.h \
+	%D%/record.c %D%/record.h %D%/fields.c %D%/readings.c \
+	%D%/scanner.c %D%/scanner.h \
+	%D%/session.h %D%/judge.c %D%/summary.c \
+	%D%/tables.c %D%/tables.h
+
+if HAVE_CUNIT
+check_PROGRAMS += unit-ocmf
+TESTS += unit-ocmf
+unit_ocmf_SOURCES = tests/unit/ocmf_test.c
+unit_ocmf_LDADD = libunit.la libcore.la
+endif
