@@ -54,10 +54,6 @@ FORWARD(C_SignEncryptUpdate, (CK_SESSION_HANDLE session, CK_BYTE *in, CK_ULONG i
     CK_ULONG *out_len), (session, in, in_len, out, out_len))
 FORWARD(C_DecryptVerifyUpdate, (CK_SESSION_HANDLE session, CK_BYTE *in, CK_ULONG in_len,
     CK_BYTE *out, CK_ULONG *out_len), (session, in, in_len, out, out_len))
-FORWARD(C_GenerateKeyPair, (CK_SESSION_HANDLE session, CK_MECHANISM *mechanism,
-    CK_ATTRIBUTE *public_items, CK_ULONG public_count, CK_ATTRIBUTE *private_items,
-    CK_ULONG private_count, CK_OBJECT_HANDLE *public_key, CK_OBJECT_HANDLE *private_key), (session, 
-    mechanism, public_items, public_count, private_items, private_count, public_key, private_key))
 FORWARD(C_SeedRandom, (CK_SESSION_HANDLE session, CK_BYTE *in, CK_ULONG in_len),
     (session, in, in_len))
 FORWARD(C_GenerateRandom, (CK_SESSION_HANDLE session, CK_BYTE *out, CK_ULONG out_len),

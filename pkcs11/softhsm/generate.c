@@ -1,9 +1,10 @@
-/* C_GenerateKey: random keys, and PBKDF2. */
+/* Generating keys: random secrets, PBKDF2, and EC pairs. */
 #include <limits.h>
 
 #include <openssl/rand.h>
 
 #include "softhsm/digest.h"
+#include "softhsm/ec.h"
 #include "softhsm/store.h"
 
 enum {
@@ -100,6 +101,15 @@ fill_from_password(guard *lock, session **s, const CK_MECHANISM *mechanism, key 
 	return secret_set(&made->value, ks_buf_bytes(&out));
 }
 
+static void
+mark_generated(key *made, const CK_MECHANISM *mechanism)
+{
+	made->numbers[NUMBER_GENERATOR] = mechanism->mechanism;
+	made->flags |= KEY_LOCAL;
+	made->flags |= key_has(made, KEY_SENSITIVE) ? KEY_ALWAYS_SENSITIVE : 0;
+	made->flags |= key_has(made, KEY_EXTRACTABLE) ? 0 : KEY_NEVER_EXTRACTABLE;
+}
+
 CK_RV
 C_GenerateKey(CK_SESSION_HANDLE handle, CK_MECHANISM *mechanism, CK_ATTRIBUTE *items,
               CK_ULONG count, CK_OBJECT_HANDLE *object)
@@ -122,9 +132,50 @@ C_GenerateKey(CK_SESSION_HANDLE handle, CK_MECHANISM *mechanism, CK_ATTRIBUTE *i
 	CK_TRY(allocate_value(&made));
 	CK_TRY(from_password ? fill_from_password(&lock, &s, mechanism, &made)
 	                     : fill_random(&made));
-	made.numbers[NUMBER_GENERATOR] = mechanism->mechanism;
-	made.flags |= KEY_LOCAL;
-	made.flags |= key_has(&made, KEY_SENSITIVE) ? KEY_ALWAYS_SENSITIVE : 0;
-	made.flags |= key_has(&made, KEY_EXTRACTABLE) ? 0 : KEY_NEVER_EXTRACTABLE;
+	mark_generated(&made, mechanism);
 	return store_add(s, &made, object);
+}
+
+/* Whether the companion can hold this half of a pair. */
+static bool
+start_half(key *half, CK_OBJECT_CLASS class, attributes wanted)
+{
+	*half = key_new();
+	half->numbers[NUMBER_CLASS] = class;
+	half->numbers[NUMBER_TYPE] = CKK_EC;
+	if (class == CKO_PUBLIC_KEY)
+		half->flags &= ~(unsigned)KEY_PRIVATE;
+	return key_apply(half, wanted, APPLY_MAKE) == CKR_OK && ec_can_hold(half, class) &&
+	       !key_has(half, KEY_ALWAYS_AUTHENTICATE);
+}
+
+CK_RV
+C_GenerateKeyPair(CK_SESSION_HANDLE handle, CK_MECHANISM *mechanism, CK_ATTRIBUTE *public_items,
+                  CK_ULONG public_count, CK_ATTRIBUTE *private_items, CK_ULONG private_count,
+                  CK_OBJECT_HANDLE *public_key, CK_OBJECT_HANDLE *private_key)
+{
+	ENTER(handle);
+	const CK_FUNCTION_LIST *next = softhsm;
+	KS_AUTO(key) public_half = {0};
+	KS_AUTO(key) private_half = {0};
+	CK_RV rv;
+
+	if (mechanism == NULL || mechanism->mechanism != CKM_EC_KEY_PAIR_GEN ||
+	    !start_half(&public_half, CKO_PUBLIC_KEY, (attributes){public_items, public_count}) ||
+	    !start_half(&private_half, CKO_PRIVATE_KEY,
+	                (attributes){private_items, private_count})) {
+		/* An RSA pair takes long. The halves hold nothing that needs the lock. */
+		guard_clear(&lock);
+		return next->C_GenerateKeyPair(handle, mechanism, public_items, public_count,
+		                               private_items, private_count, public_key,
+		                               private_key);
+	}
+	CK_TRY(ec_generate(&public_half, &private_half));
+	mark_generated(&public_half, mechanism);
+	mark_generated(&private_half, mechanism);
+	CK_TRY(store_add(s, &public_half, public_key));
+	rv = store_add(s, &private_half, private_key);
+	if (rv != CKR_OK)
+		store_drop(*public_key);
+	return rv;
 }

@@ -1,12 +1,14 @@
 /*
  * A key and its attributes. It is one of three things:
  *
- *   a session key with `value`     which SoftHSM has never seen;
- *   a session key with only `twin` a copy of a key that SoftHSM does not let out;
- *   a view, with `source`          the attributes of a SoftHSM object, read for one call.
+ *   a session key with `value` or `ec`  which SoftHSM has never seen;
+ *   a session key with only `twin`      a copy of a key that SoftHSM does not let out;
+ *   a view, with `source`               the attributes of a SoftHSM object, read for one call.
  */
 #ifndef KS_SOFTHSM_KEY_H
 #define KS_SOFTHSM_KEY_H
+
+#include <openssl/types.h>
 
 #include "softhsm/secret.h"
 
@@ -30,6 +32,9 @@ typedef enum {
 	KEY_DESTROYABLE = 1 << 16,
 	KEY_COPYABLE = 1 << 17,
 	KEY_MODIFIABLE = 1 << 18,
+	KEY_SIGN_RECOVER = 1 << 19,
+	KEY_VERIFY_RECOVER = 1 << 20,
+	KEY_ALWAYS_AUTHENTICATE = 1 << 21,
 	KEY_USES =
 	    KEY_ENCRYPT | KEY_DECRYPT | KEY_SIGN | KEY_VERIFY | KEY_WRAP | KEY_UNWRAP | KEY_DERIVE
 } key_flag;
@@ -40,6 +45,9 @@ typedef enum {
 	FIELD_START_DATE,
 	FIELD_END_DATE,
 	FIELD_MECHANISMS,
+	FIELD_SUBJECT,
+	FIELD_EC_PARAMS,
+	FIELD_EC_POINT,
 	FIELD_COUNT
 } key_field;
 
@@ -56,6 +64,7 @@ typedef struct key {
 	CK_ULONG numbers[NUMBER_COUNT];
 	ks_buf fields[FIELD_COUNT];
 	secret value;
+	EVP_PKEY *ec;
 	struct twin *twin;
 	CK_OBJECT_HANDLE source;
 	/* The view has a CKA_WRAP_TEMPLATE or a CKA_UNWRAP_TEMPLATE. */
@@ -71,13 +80,13 @@ typedef enum {
 } apply_mode;
 
 enum {
-	KEY_ATTRIBUTES_MAX = 32
+	KEY_ATTRIBUTES_MAX = 40
 };
 
 /* A secret key of unknown type, with SoftHSM's defaults. */
 key key_new(void);
 void key_clear(key *k);
-/* Copies the attributes, but neither value nor twin, into a cleared key. */
+/* Copies the attributes, but nothing of the key itself, into a cleared key. */
 CK_RV key_copy_attributes(key *to, const key *from);
 
 /* Gives CKR_ATTRIBUTE_TYPE_INVALID for what only SoftHSM can hold. May stop half way. */
@@ -91,6 +100,8 @@ bool key_matches(const key *k, attributes wanted);
 CK_ULONG key_flag_template(const key *k, unsigned flags, CK_ATTRIBUTE *items);
 /* The same, after the fields, which it borrows. */
 CK_ULONG key_template(const key *k, unsigned flags, CK_ATTRIBUTE *items);
+/* The same, after class, type and value: all that C_CreateObject needs. */
+CK_ULONG key_creation_template(const key *k, CK_ATTRIBUTE *items);
 /* Reads a view of a SoftHSM object into a cleared key. Label, id and dates only on request. */
 CK_RV key_read(key *k, CK_SESSION_HANDLE in, CK_OBJECT_HANDLE object, bool with_names);
 

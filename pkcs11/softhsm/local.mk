@@ -1,12 +1,14 @@
 # The companion module. -Bsymbolic keeps its C_* names apart from those of other modules.
 pkglib_LTLIBRARIES += keysluice-softhsm.la
 keysluice_softhsm_la_SOURCES = \
+	%D%/attribute.c \
 	%D%/block.c %D%/block.h \
 	%D%/cipher.c \
 	%D%/courier.c %D%/courier.h \
 	%D%/cryptoki.h \
 	%D%/derive.c \
 	%D%/digest.c %D%/digest.h \
+	%D%/ec.c %D%/ec.h \
 	%D%/ecdh.c %D%/ecdh.h \
 	%D%/forward.c \
 	%D%/generate.c \
@@ -17,6 +19,7 @@ keysluice_softhsm_la_SOURCES = \
 	%D%/operation.c %D%/operation.h \
 	%D%/persist.c %D%/persist.h \
 	%D%/rsa.c %D%/rsa.h \
+	%D%/search.c \
 	%D%/secret.c %D%/secret.h \
 	%D%/session.c %D%/session.h \
 	%D%/signature.c \

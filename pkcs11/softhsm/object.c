@@ -1,5 +1,6 @@
-/* Creating, copying, changing and finding objects, in the companion's table and in SoftHSM. */
+/* Creating, copying, reading and changing objects, in the companion's table and in SoftHSM. */
 #include "softhsm/courier.h"
+#include "softhsm/ec.h"
 #include "softhsm/store.h"
 #include "softhsm/twin.h"
 
@@ -12,6 +13,18 @@ find_item(attributes list, CK_ATTRIBUTE_TYPE type)
 	return NULL;
 }
 
+static CK_RV
+check_created_secret(const key *made)
+{
+	if (made->value.data == NULL)
+		return CKR_TEMPLATE_INCOMPLETE;
+	if (!key_length_fits(key_type_of(made), made->value.len))
+		return CKR_ATTRIBUTE_VALUE_INVALID;
+	if (made->numbers[NUMBER_LENGTH] != 0 && made->numbers[NUMBER_LENGTH] != made->value.len)
+		return CKR_TEMPLATE_INCONSISTENT;
+	return CKR_OK;
+}
+
 CK_RV
 C_CreateObject(CK_SESSION_HANDLE handle, CK_ATTRIBUTE *items, CK_ULONG count,
                CK_OBJECT_HANDLE *object)
@@ -19,26 +32,45 @@ C_CreateObject(CK_SESSION_HANDLE handle, CK_ATTRIBUTE *items, CK_ULONG count,
 	ENTER(handle);
 	const attributes wanted = {items, count};
 	KS_AUTO(key) made = key_new();
-	bool foreign = true;
+	CK_RV rv = CKR_ATTRIBUTE_TYPE_INVALID;
 
 	if (find_item(wanted, CKA_CLASS) != NULL && find_item(wanted, CKA_KEY_TYPE) != NULL)
-		CK_TRY(key_start(&made, wanted, APPLY_CREATE, &foreign));
-	if (foreign)
+		rv = key_apply(&made, wanted, APPLY_CREATE);
+	if (rv != CKR_ATTRIBUTE_TYPE_INVALID && key_is_secret(&made)) {
+		CK_TRY(rv);
+		CK_TRY(check_created_secret(&made));
+	} else if (rv == CKR_OK && ec_can_hold(&made, CKO_PUBLIC_KEY)) {
+		if (find_item(wanted, CKA_PRIVATE) == NULL)
+			made.flags &= ~(unsigned)KEY_PRIVATE;
+		CK_TRY(ec_load_public(&made));
+	} else {
 		return softhsm->C_CreateObject(handle, items, count, object);
-	if (made.value.data == NULL)
-		return CKR_TEMPLATE_INCOMPLETE;
-	if (!key_length_fits(key_type_of(&made), made.value.len))
-		return CKR_ATTRIBUTE_VALUE_INVALID;
-	if (made.numbers[NUMBER_LENGTH] != 0 && made.numbers[NUMBER_LENGTH] != made.value.len)
-		return CKR_TEMPLATE_INCONSISTENT;
+	}
 	return store_add(s, &made, object);
+}
+
+static CK_RV
+copy_content(const session *s, key *from, key *made)
+{
+	CK_RV rv;
+
+	if (from->ec != NULL) {
+		made->ec = EVP_PKEY_up_ref(from->ec) ? from->ec : NULL;
+		if (from->value.data == NULL)
+			return CKR_OK;
+	}
+	rv = courier_fetch(s, from);
+	if (rv != CKR_KEY_UNEXTRACTABLE)
+		return rv == CKR_OK ? secret_set(&made->value, secret_bytes(&from->value)) : rv;
+	CK_TRY(twin_attach(s, from));
+	made->twin = twin_share(from->twin);
+	return CKR_OK;
 }
 
 static CK_RV
 copy_key(const session *s, key *from, attributes wanted, CK_OBJECT_HANDLE *object)
 {
 	KS_AUTO(key) made = {0};
-	CK_RV rv;
 
 	if (!key_has(from, KEY_COPYABLE))
 		return CKR_ACTION_PROHIBITED;
@@ -50,14 +82,7 @@ copy_key(const session *s, key *from, attributes wanted, CK_OBJECT_HANDLE *objec
 	if (!key_has(from, KEY_MODIFIABLE) &&
 	    ((from->flags ^ made.flags) & (KEY_USES | KEY_MODIFIABLE)))
 		return CKR_ATTRIBUTE_READ_ONLY;
-	rv = courier_fetch(s, from);
-	if (rv == CKR_KEY_UNEXTRACTABLE) {
-		CK_TRY(twin_attach(s, from));
-		made.twin = twin_share(from->twin);
-	} else {
-		CK_TRY(rv);
-		CK_TRY(secret_set(&made.value, secret_bytes(&from->value)));
-	}
+	CK_TRY(copy_content(s, from, &made));
 	return store_add(s, &made, object);
 }
 
@@ -194,68 +219,5 @@ C_SetAttributeValue(CK_SESSION_HANDLE handle, CK_OBJECT_HANDLE object, CK_ATTRIB
 		k->fields[i] = changed.fields[i];
 		changed.fields[i] = (ks_buf){0};
 	}
-	return CKR_OK;
-}
-
-static CK_RV
-search_softhsm(session *s, attributes wanted)
-{
-	CK_OBJECT_HANDLE batch[256];
-	CK_ULONG count;
-	CK_RV rv;
-
-	CK_TRY(softhsm->C_FindObjectsInit(s->handle, wanted.items, wanted.count));
-	while ((rv = softhsm->C_FindObjects(s->handle, batch, KS_COUNT(batch), &count)) == CKR_OK &&
-	       count > 0)
-		for (size_t i = 0; i < count; i++)
-			if (!twin_is_hidden(batch[i]))
-				ks_buf_add(&s->found, &batch[i], sizeof(batch[i]));
-	softhsm->C_FindObjectsFinal(s->handle);
-	return rv;
-}
-
-CK_RV
-C_FindObjectsInit(CK_SESSION_HANDLE handle, CK_ATTRIBUTE *items, CK_ULONG count)
-{
-	ENTER(handle);
-
-	if (items == NULL && count > 0)
-		return CKR_ARGUMENTS_BAD;
-	if (s->searching)
-		return CKR_OPERATION_ACTIVE;
-	ks_buf_clear(&s->found);
-	CK_TRY(search_softhsm(s, (attributes){items, count}));
-	store_search(s, (attributes){items, count}, &s->found);
-	s->searching = !s->found.failed;
-	return s->searching ? CKR_OK : CKR_HOST_MEMORY;
-}
-
-CK_RV
-C_FindObjects(CK_SESSION_HANDLE handle, CK_OBJECT_HANDLE *objects, CK_ULONG room, CK_ULONG *count)
-{
-	ENTER(handle);
-
-	if (objects == NULL || count == NULL)
-		return CKR_ARGUMENTS_BAD;
-	if (!s->searching)
-		return CKR_OPERATION_NOT_INITIALIZED;
-	for (*count = 0; *count < room && s->found.len > 0; ++*count) {
-		const size_t last = s->found.len - sizeof(*objects);
-
-		memcpy(&objects[*count], s->found.data + last, sizeof(*objects));
-		ks_buf_truncate(&s->found, last);
-	}
-	return CKR_OK;
-}
-
-CK_RV
-C_FindObjectsFinal(CK_SESSION_HANDLE handle)
-{
-	ENTER(handle);
-
-	if (!s->searching)
-		return CKR_OPERATION_NOT_INITIALIZED;
-	s->searching = false;
-	ks_buf_clear(&s->found);
 	return CKR_OK;
 }

@@ -26,6 +26,7 @@ operation_end(session *s, op_kind kind)
 	EVP_CIPHER_CTX_free(op->cipher);
 	EVP_MAC_CTX_free(op->mac);
 	EVP_MD_CTX_free(op->hash);
+	EVP_PKEY_free(op->ec);
 	ks_buf_clear(&op->held);
 	free(op);
 }
@@ -86,7 +87,8 @@ start(CK_SESSION_HANDLE handle, op_kind kind, CK_MECHANISM *mechanism, CK_OBJECT
 		CK_TRY(store_open_as(s, object, CKR_KEY_HANDLE_INVALID, &view, &k));
 	}
 	CK_TRY(key_permits(k, uses[kind], mechanism->mechanism));
-	if (hashed || (known && k->value.data != NULL))
+	if (hashed || (known && key_is_secret(k) && k->value.data != NULL) ||
+	    (kind >= OP_SIGN && mechanism->mechanism == CKM_ECDSA && k->ec != NULL))
 		return start_here(s, kind, mechanism, k);
 	CK_TRY(twin_handle(s, k, &object));
 	return start_in_softhsm(s, kind, mechanism, object);

@@ -7,7 +7,6 @@
 #include "softhsm/key.h"
 #include "softhsm/session.h"
 
-/* Has one of `cipher`, `mac` and `hash`. */
 struct operation {
 	op_kind kind;
 
@@ -22,7 +21,9 @@ struct operation {
 	ks_buf held;
 
 	EVP_MAC_CTX *mac;
+	/* ECDSA. Without a hash, the input is `held`. The key is ours, or else SoftHSM's. */
 	EVP_MD_CTX *hash;
+	EVP_PKEY *ec;
 	CK_OBJECT_HANDLE ec_key;
 	size_t signature_len;
 };
@@ -37,7 +38,7 @@ CK_RV cipher_step(operation *op, ks_bytes in, bool last, CK_BYTE *out, CK_ULONG 
 
 bool mac_is_known(CK_MECHANISM_TYPE mechanism);
 CK_RV mac_start(operation *op, const CK_MECHANISM *mechanism, const key *k);
-/* CKM_ECDSA_SHA*: the companion hashes, and SoftHSM does CKM_ECDSA. */
+/* CKM_ECDSA_SHA*, or CKM_ECDSA. */
 CK_RV ecdsa_start(operation *op, const session *s, const CK_MECHANISM *mechanism, const key *k);
 /* These serve MACs and ECDSA alike. `out` has room for `signature_len` bytes. */
 CK_RV signature_update(operation *op, ks_bytes in);

@@ -38,21 +38,18 @@ static CK_RV
 create(const session *s, const key *k, CK_OBJECT_HANDLE *handle)
 {
 	CK_ATTRIBUTE true_length = ATTRIBUTE(CKA_VALUE_LEN, k->numbers[NUMBER_LENGTH]);
-	CK_ATTRIBUTE items[KEY_ATTRIBUTES_MAX + 4] = {
-	    ATTRIBUTE(CKA_CLASS, k->numbers[NUMBER_CLASS]),
-	    ATTRIBUTE(CKA_KEY_TYPE, k->numbers[NUMBER_TYPE]),
-	    {CKA_VALUE, k->value.data, k->value.len},
-	};
+	CK_ATTRIBUTE items[1 + KEY_ATTRIBUTES_MAX];
 	KS_AUTO(secret) padded = {0};
-	CK_ULONG count = 3;
+	key borrowed = *k;
+	CK_ULONG count = 0;
 
 	if (needs_zeros(k)) {
 		CK_TRY(secret_allocate(&padded, LONGEST_DIGEST));
 		memcpy(padded.data, k->value.data, k->value.len);
-		items[2] = (CK_ATTRIBUTE){CKA_VALUE, padded.data, padded.len};
+		borrowed.value = padded;
 		items[count++] = ATTRIBUTE(CKA_WRAP_TEMPLATE, true_length);
 	}
-	count += key_template(k, ~0U, items + count);
+	count += key_creation_template(&borrowed, items + count);
 	return softhsm->C_CreateObject(s->handle, items, count, handle);
 }
 
@@ -97,7 +94,7 @@ copy_twin(const session *s, const key *k, CK_OBJECT_HANDLE *handle)
 CK_RV
 persist(const session *s, const key *made, CK_OBJECT_HANDLE *handle)
 {
-	if (made->value.data == NULL)
+	if (made->value.data == NULL && made->ec == NULL)
 		return copy_twin(s, made, handle);
 	if (key_has(made, KEY_PRIVATE) &&
 	    made->fields[FIELD_START_DATE].len + made->fields[FIELD_END_DATE].len > 0)

@@ -1,9 +1,9 @@
-/* HMAC and CMAC under a key whose value the companion has, and the hashing of CKM_ECDSA_SHA*. */
+/* HMAC and CMAC under a key whose value the companion has, and ECDSA. */
 #include <openssl/core_names.h>
 
 #include "softhsm/block.h"
 #include "softhsm/digest.h"
-#include "softhsm/ecdh.h"
+#include "softhsm/ec.h"
 #include "softhsm/operation.h"
 
 KS_DEFINE_AUTO_PTR(EVP_MAC, EVP_MAC_free);
@@ -50,6 +50,9 @@ ecdsa_start(operation *op, const session *s, const CK_MECHANISM *mechanism, cons
 	CK_TRY(ec_read_group(s, k, &group));
 	op->signature_len = 2 * (((size_t)EC_GROUP_order_bits(group) + 7) / 8);
 	op->ec_key = k->source;
+	op->ec = k->ec != NULL && EVP_PKEY_up_ref(k->ec) ? k->ec : NULL;
+	if (mechanism->mechanism == CKM_ECDSA)
+		return CKR_OK;
 	op->hash = EVP_MD_CTX_new();
 	if (op->hash == NULL ||
 	    !EVP_DigestInit_ex(op->hash, digest_find(DIGEST_AS_ECDSA, mechanism->mechanism), NULL))
@@ -64,30 +67,44 @@ signature_update(operation *op, ks_bytes in)
 		return CKR_OK;
 	if (op->mac != NULL)
 		return EVP_MAC_update(op->mac, in.data, in.len) ? CKR_OK : CKR_FUNCTION_FAILED;
-	return EVP_DigestUpdate(op->hash, in.data, in.len) ? CKR_OK : CKR_FUNCTION_FAILED;
+	if (op->hash != NULL)
+		return EVP_DigestUpdate(op->hash, in.data, in.len) ? CKR_OK : CKR_FUNCTION_FAILED;
+	ks_buf_add_bytes(&op->held, in);
+	return op->held.failed ? CKR_HOST_MEMORY : CKR_OK;
+}
+
+/* Leaves in `held` what ECDSA signs. */
+static CK_RV
+finish_hash(operation *op)
+{
+	uint8_t *digest;
+
+	if (op->hash == NULL)
+		return op->held.len > 0 ? CKR_OK : CKR_DATA_LEN_RANGE;
+	digest = ks_buf_extend(&op->held, (size_t)EVP_MD_CTX_get_size(op->hash));
+	return digest != NULL && EVP_DigestFinal_ex(op->hash, digest, NULL) ? CKR_OK
+	                                                                    : CKR_FUNCTION_FAILED;
 }
 
 CK_RV
 signature_make(operation *op, const session *s, CK_BYTE *out)
 {
-	uint8_t digest[EVP_MAX_MD_SIZE];
 	CK_ULONG room = op->signature_len;
-	unsigned digest_len;
 	size_t len;
 
 	if (op->mac != NULL)
 		return EVP_MAC_final(op->mac, out, &len, room) ? CKR_OK : CKR_FUNCTION_FAILED;
-	if (!EVP_DigestFinal_ex(op->hash, digest, &digest_len))
-		return CKR_FUNCTION_FAILED;
+	CK_TRY(finish_hash(op));
+	if (op->ec != NULL)
+		return ec_sign(op->ec, ks_buf_bytes(&op->held), out, room);
 	CK_TRY(softhsm->C_SignInit(s->handle, &ecdsa, op->ec_key));
-	return softhsm->C_Sign(s->handle, digest, digest_len, out, &room);
+	return softhsm->C_Sign(s->handle, op->held.data, op->held.len, out, &room);
 }
 
 CK_RV
 signature_check(operation *op, const session *s, ks_bytes signature)
 {
 	uint8_t expected[EVP_MAX_MD_SIZE];
-	unsigned len;
 
 	if (signature.len != op->signature_len)
 		return CKR_SIGNATURE_LEN_RANGE;
@@ -97,9 +114,10 @@ signature_check(operation *op, const session *s, ks_bytes signature)
 		           ? CKR_OK
 		           : CKR_SIGNATURE_INVALID;
 	}
-	if (!EVP_DigestFinal_ex(op->hash, expected, &len))
-		return CKR_FUNCTION_FAILED;
+	CK_TRY(finish_hash(op));
+	if (op->ec != NULL)
+		return ec_verify(op->ec, ks_buf_bytes(&op->held), signature);
 	CK_TRY(softhsm->C_VerifyInit(s->handle, &ecdsa, op->ec_key));
-	return softhsm->C_Verify(s->handle, expected, len, (CK_BYTE *)signature.data,
+	return softhsm->C_Verify(s->handle, op->held.data, op->held.len, (CK_BYTE *)signature.data,
 	                         signature.len);
 }

@@ -101,7 +101,7 @@ static CK_RV
 copy_object(twin *t, const key *k)
 {
 	const unsigned uses = k->numbers[NUMBER_CLASS] == CKO_SECRET_KEY ? KEY_USES : KEY_DECRYPT;
-	const key wanted = {.flags = (k->flags | uses) & ~(unsigned)KEY_TOKEN};
+	const key wanted = {.flags = uses, .numbers[NUMBER_CLASS] = k->numbers[NUMBER_CLASS]};
 	CK_ATTRIBUTE items[KEY_ATTRIBUTES_MAX];
 	const CK_ULONG count = key_flag_template(&wanted, uses | KEY_TOKEN, items);
 
@@ -111,15 +111,14 @@ copy_object(twin *t, const key *k)
 static CK_RV
 create_object(twin *t, const key *k)
 {
-	const key wanted = {.flags = KEY_USES | KEY_SENSITIVE | KEY_EXTRACTABLE};
-	CK_ATTRIBUTE items[KEY_ATTRIBUTES_MAX + 3] = {
-	    ATTRIBUTE(CKA_CLASS, k->numbers[NUMBER_CLASS]),
-	    ATTRIBUTE(CKA_KEY_TYPE, k->numbers[NUMBER_TYPE]),
-	    {CKA_VALUE, k->value.data, k->value.len},
-	};
-	const CK_ULONG count =
-	    3 + key_flag_template(&wanted, wanted.flags | KEY_PRIVATE, items + 3);
+	CK_ATTRIBUTE items[KEY_ATTRIBUTES_MAX];
+	key borrowed = *k;
+	CK_ULONG count;
 
+	borrowed.flags = KEY_USES | KEY_SENSITIVE | KEY_EXTRACTABLE | KEY_DESTROYABLE |
+	                 KEY_COPYABLE | KEY_MODIFIABLE;
+	borrowed.fields[FIELD_MECHANISMS] = (ks_buf){0};
+	count = key_creation_template(&borrowed, items);
 	return softhsm->C_CreateObject(t->sessions[0], items, count, &t->object);
 }
 

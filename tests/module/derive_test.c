@@ -288,3 +288,30 @@ TEST(ecdh_and_ecdsa_agree_with_nss)
 		check_curve_with_nss("06052b81040022", home);
 	}
 }
+
+TEST(a_session_ec_pair_is_guarded_and_can_be_stored)
+{
+	const CK_MECHANISM ecdsa = PLAIN(CKM_ECDSA);
+	const ks_bytes digest = pattern(32);
+	CK_OBJECT_HANDLE pair[2], stored[2];
+	template t;
+
+	open_softhsm(COMPANION_PATH);
+	generate_ec_pair("06092b240303020801010d", IN_SESSION, pair);
+	GIVES(p11->C_GetAttributeValue(session, pair[1], &(CK_ATTRIBUTE){CKA_VALUE, NULL, 0}, 1),
+	      CKR_ATTRIBUTE_SENSITIVE);
+	GIVES(p11->C_SignInit(session, &PLAIN(CKM_ECDSA), pair[0]), CKR_KEY_TYPE_INCONSISTENT);
+	for (size_t i = 0; i < 2; i++)
+		stored[i] = copy(pair[i], ONLY(YES(CKA_TOKEN)));
+	CU_ASSERT(flag_of(stored[1], CKA_SENSITIVE) && !flag_of(stored[1], CKA_EXTRACTABLE));
+	OK(try_verify(ecdsa, stored[0], digest, signature_of(ecdsa, pair[1], digest)));
+	OK(try_verify(ecdsa, pair[0], digest, signature_of(ecdsa, stored[1], digest)));
+	GIVES(try_verify(ecdsa, pair[0], digest, (ks_bytes){scratch(128), 128}),
+	      CKR_SIGNATURE_INVALID);
+	t = ONLY(NUMBER(CKA_CLASS, CKO_PUBLIC_KEY), NUMBER(CKA_KEY_TYPE, CKK_EC),
+	         bytes_item(CKA_EC_PARAMS, hex(P256)),
+	         bytes_item(CKA_EC_POINT, hex("0441" BRAINPOOL_POINT "6A")));
+	GIVES(p11->C_CreateObject(session, t.items, t.count, &pair[0]),
+	      CKR_ATTRIBUTE_VALUE_INVALID);
+	close_token();
+}
