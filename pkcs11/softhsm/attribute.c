@@ -144,9 +144,10 @@ static CK_RV
 apply_one(key *k, const CK_ATTRIBUTE *item, apply_mode mode)
 {
 	const attribute_row *row = find_row(item->type);
-	const ks_bytes content = {item->pValue, item->ulValueLen};
+	const ks_bytes content = {item->pValue != NULL ? item->pValue : (const void *)"",
+	                          item->ulValueLen};
 
-	if (content.data == NULL && content.len > 0)
+	if (item->pValue == NULL && content.len > 0)
 		return CKR_ATTRIBUTE_VALUE_INVALID;
 	if (item->type == CKA_VALUE && mode == APPLY_CREATE)
 		return secret_set(&k->value, content);

@@ -36,8 +36,7 @@ read_data(const CK_MECHANISM *mechanism, ks_bytes *data)
 	const CK_KEY_DERIVATION_STRING_DATA *params =
 	    mechanism_parameter(mechanism, sizeof(*params));
 
-	if (params == NULL || (params->pData == NULL && params->ulLen > 0) ||
-	    params->ulLen > SECRET_MAX)
+	if (params == NULL || params->pData == NULL || params->ulLen > SECRET_MAX)
 		return CKR_MECHANISM_PARAM_INVALID;
 	*data = (ks_bytes){params->pData, params->ulLen};
 	return CKR_OK;

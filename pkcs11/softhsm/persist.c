@@ -16,7 +16,7 @@ static bool
 needs_zeros(const key *k)
 {
 	return key_type_of(k) == CKK_GENERIC_SECRET && !key_has(k, KEY_EXTRACTABLE) &&
-	       k->value.len < LONGEST_DIGEST;
+	       k->value.data != NULL && k->value.len < LONGEST_DIGEST;
 }
 
 void

@@ -17,7 +17,11 @@ CK_SLOT_ID slot;
 CK_SESSION_HANDLE session;
 
 static char root[PATH_MAX];
-static ks_buf allocations;
+/* Scratch memory stays on this list, so that it is no leak. */
+static struct allocation {
+	struct allocation *next;
+	uint8_t data[];
+} * allocations;
 static CK_FUNCTION_LIST *nss;
 
 void
@@ -45,12 +49,13 @@ expect_same(ks_bytes got, ks_bytes expected, const char *file, unsigned line)
 uint8_t *
 scratch(size_t len)
 {
-	void *memory = calloc(1, len + 1);
+	struct allocation *added = calloc(1, sizeof(*added) + len + 1);
 
-	ks_buf_add(&allocations, (const void *)&memory, sizeof(memory));
-	if (memory == NULL || allocations.failed)
+	if (added == NULL)
 		abort();
-	return memory;
+	added->next = allocations;
+	allocations = added;
+	return added->data;
 }
 
 ks_bytes

@@ -33,7 +33,8 @@ unload(void)
 {
 	void *library = dlopen(FAULT_PATH, RTLD_NOW | RTLD_NOLOAD);
 
-	CU_ASSERT_FATAL(library != NULL);
+	if (library == NULL)
+		abort();
 	dlclose(library);
 	dlclose(library);
 }

@@ -194,7 +194,7 @@ derive_key(NUM session, MECH mechanism, NUM base, ITEMS items, NUM count, NUMS k
 static own_iv
 exchange_iv(CK_SESSION_HANDLE session, own_iv next)
 {
-	own_iv *place = NULL, old = {0};
+	own_iv *place = NULL, old;
 
 	pthread_mutex_lock(&mutex);
 	for (own_iv *at = own_ivs; at < own_ivs + KS_COUNT(own_ivs); at++)
