@@ -7,11 +7,11 @@ typedef struct field_rule field_rule;
 /* A table of these ends with an empty name. */
 struct field_rule {
 	char name[3];
+	bool required;
 	ks_value_type type;
 	const ks_ocmf_code *values; /* of a string, or of an array's items */
 	size_t max;                 /* characters of a string or items of an array; 0 for any */
-	bool required;
-	const field_rule *members; /* of an object, or of an array's items */
+	const field_rule *members;  /* of an object, or of an array's items */
 };
 
 #define EXTENSION_LETTERS "UVWXYZ"
@@ -26,10 +26,10 @@ static const ks_ocmf_code encodings[] = {{"hex", 0}, {"base64", 0}, {NULL, 0}};
 static const ks_ocmf_code signature_forms[] = {{"application/x-der", 0}, {NULL, 0}};
 
 static const field_rule cable_rules[] = {
-    {"LN", KS_VALUE_STRING, .max = 20},
-    {"LI", KS_VALUE_NUMBER, .max = 0},
-    {"LR", KS_VALUE_NUMBER, .required = true},
-    {"LU", KS_VALUE_STRING, .values = resistances, .required = true},
+    {"LN", .type = KS_VALUE_STRING, .max = 20},
+    {"LI", .type = KS_VALUE_NUMBER},
+    {"LR", .type = KS_VALUE_NUMBER, .required = true},
+    {"LU", .type = KS_VALUE_STRING, .values = resistances, .required = true},
     {.name = ""},
 };
 
@@ -37,7 +37,7 @@ static const field_rule cable_rules[] = {
 static const field_rule reading_rules[] = {
     {"TM", .type = KS_VALUE_STRING}, {"TX", .type = KS_VALUE_STRING},
     {"RV", .type = KS_VALUE_NUMBER}, {"RI", .type = KS_VALUE_STRING},
-    {"RU", .type = KS_VALUE_STRING}, {"RT", KS_VALUE_STRING, .values = ks_ocmf_currents},
+    {"RU", .type = KS_VALUE_STRING}, {"RT", .type = KS_VALUE_STRING, .values = ks_ocmf_currents},
     {"CL", .type = KS_VALUE_NUMBER}, {"EF", .type = KS_VALUE_STRING},
     {"ST", .type = KS_VALUE_STRING}, {.name = ""},
 };
@@ -53,23 +53,23 @@ static const field_rule payload_rules[] = {
     {"MS", .type = KS_VALUE_STRING},
     {"MF", .type = KS_VALUE_STRING},
     {"IS", .type = KS_VALUE_BOOL},
-    {"IL", KS_VALUE_STRING, .values = ks_ocmf_levels},
-    {"IF", KS_VALUE_ARRAY, .values = ks_ocmf_flags, .max = 4},
-    {"IT", KS_VALUE_STRING, .values = ks_ocmf_user_types},
+    {"IL", .type = KS_VALUE_STRING, .values = ks_ocmf_levels},
+    {"IF", .type = KS_VALUE_ARRAY, .values = ks_ocmf_flags, .max = 4},
+    {"IT", .type = KS_VALUE_STRING, .values = ks_ocmf_user_types},
     {"ID", .type = KS_VALUE_STRING},
-    {"TT", KS_VALUE_STRING, .max = 250},
-    {"CF", KS_VALUE_STRING, .max = 25},
-    {"LC", KS_VALUE_OBJECT, .members = cable_rules},
-    {"CT", KS_VALUE_STRING, .values = ks_ocmf_point_types},
+    {"TT", .type = KS_VALUE_STRING, .max = 250},
+    {"CF", .type = KS_VALUE_STRING, .max = 25},
+    {"LC", .type = KS_VALUE_OBJECT, .members = cable_rules},
+    {"CT", .type = KS_VALUE_STRING, .values = ks_ocmf_point_types},
     {"CI", .type = KS_VALUE_STRING},
-    {"RD", KS_VALUE_ARRAY, .members = reading_rules},
+    {"RD", .type = KS_VALUE_ARRAY, .members = reading_rules},
     {.name = ""},
 };
 
 static const field_rule signature_rules[] = {
     {"SA", .type = KS_VALUE_STRING},
-    {"SE", KS_VALUE_STRING, .values = encodings},
-    {"SM", KS_VALUE_STRING, .values = signature_forms},
+    {"SE", .type = KS_VALUE_STRING, .values = encodings},
+    {"SM", .type = KS_VALUE_STRING, .values = signature_forms},
     {"SD", .type = KS_VALUE_STRING},
     {.name = ""},
 };
@@ -99,11 +99,15 @@ check_repeated_names(ks_ocmf_record *record, const ks_value *object)
 	}
 	for (size_t i = 0; i < count; i++)
 		names[i] = ks_value_name_at(object, i);
-	qsort(names, count, sizeof(*names), compare_names);
+	/* A few names are compared pair by pair; many are sorted, so that neighbours suffice. */
+	if (names != few)
+		qsort(names, count, sizeof(*names), compare_names);
 	for (size_t i = 1; i < count; i++)
-		if (strcmp(names[i - 1], names[i]) == 0)
-			ks_ocmf_fault(record, "the field %.40s is there twice (a duplicate key)",
-			              names[i]);
+		for (size_t k = names == few ? 0 : i - 1; k < i; k++)
+			if (ks_ocmf_is(names[k], names[i]))
+				ks_ocmf_fault(record,
+				              "the field %.40s is there twice (a duplicate key)",
+				              names[i]);
 	if (names != few)
 		free(names);
 }
@@ -173,7 +177,7 @@ static const field_rule *
 find_rule(const field_rule *rules, const char *name)
 {
 	for (; rules->name[0] != '\0'; rules++)
-		if (rules->name[0] == name[0] && strcmp(rules->name, name) == 0)
+		if (ks_ocmf_is(rules->name, name))
 			return rules;
 	return NULL;
 }

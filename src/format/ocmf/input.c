@@ -115,9 +115,14 @@ search_element(place at, const ks_xml_node *node, bool beside_signed_format, ks_
 	                                          ks_text_bytes("SignedData"));
 	const char *format = ks_xml_attribute_value(node, "format");
 
+	/* OCPP 1.5 has the format in an attribute of the value, and 1.6 in an element beside it. */
+	if (ks_streq(format, "SignedData")) {
+		beside_signed_format = true;
+		format = NULL;
+	}
 	if (key.len > 0)
 		at.item.key = key;
-	at.item.in_ocpp |= signed_format || ks_streq(format, "SignedData");
+	at.item.in_ocpp |= beside_signed_format;
 	KS_XML_EACH (child, node)
 		KS_TRY(search_element(at, child, signed_format, err));
 	if (node->has_elements)

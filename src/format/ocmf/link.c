@@ -139,7 +139,13 @@ sort_by_source(entry_list all)
 		borrow_key(all.items[i], all.items[i - 1]);
 	for (size_t i = all.count; i > 1; i--)
 		borrow_key(all.items[i - 2], all.items[i - 1]);
-	qsort(all.items, all.count, sizeof(*all.items), by_source);
+	for (size_t i = 1; i < all.count; i++) {
+		if (compare_names(all.items[i - 1], all.items[i]) == 0 &&
+		    !ks_ocmf_same_source(all.items[i - 1], all.items[i])) {
+			qsort(all.items, all.count, sizeof(*all.items), by_source);
+			return;
+		}
+	}
 }
 
 static void

@@ -211,14 +211,18 @@ advance(cursor *c, const ks_value *item)
 	c->number++;
 	if (ks_value_type_of(item) != KS_VALUE_OBJECT)
 		ks_ocmf_fault(c->record, "item %zu of RD is not an object", c->number);
-	for (size_t i = 0; i < FIELD_COUNT; i++) {
-		const ks_value *value = ks_value_get(item, field_names[i]);
+	for (size_t i = 0; ks_value_name_at(item, i) != NULL; i++) {
+		const char *name = ks_value_name_at(item, i);
+		const ks_value *value = ks_value_at(item, i);
+		size_t field = 0;
 
-		if (ks_value_text(value) != NULL)
-			c->text[i] = ks_value_text(value);
-		else if (ks_value_type_of(value) != KS_VALUE_NULL && i != EI)
+		while (field < FIELD_COUNT && !ks_ocmf_is(field_names[field], name))
+			field++;
+		if (field < FIELD_COUNT && ks_value_text(value) != NULL)
+			c->text[field] = ks_value_text(value);
+		else if (field < EI && ks_value_type_of(value) != KS_VALUE_NULL)
 			ks_ocmf_fault(c->record, "%s of reading %zu is neither text nor a number",
-			              field_names[i], c->number);
+			              name, c->number);
 	}
 }
 

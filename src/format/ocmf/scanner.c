@@ -123,10 +123,13 @@ take(ks_ocmf_scanner *s, size_t len)
 	const size_t seen = bytes.len;
 
 	bytes.len = seen < len ? seen : len;
-	for (size_t i = 0; i < bytes.len && !s->binary; i++)
-		if (bytes.data[i] <= '\r' && is_line_end(bytes.data[i]))
-			s->line +=
-			    bytes.data[i] == '\n' || i + 1 == seen || bytes.data[i + 1] != '\n';
+	if (bytes.len > 0 && !s->binary &&
+	    (memchr(bytes.data, '\n', bytes.len) != NULL ||
+	     memchr(bytes.data, '\r', bytes.len) != NULL))
+		for (size_t i = 0; i < bytes.len; i++)
+			if (is_line_end(bytes.data[i]))
+				s->line += bytes.data[i] == '\n' || i + 1 == seen ||
+				           bytes.data[i + 1] != '\n';
 	s->start += bytes.len;
 	return bytes;
 }

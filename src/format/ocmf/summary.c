@@ -154,7 +154,6 @@ set_records(ks_value *object, const ks_ocmf_session *s)
 		if (entry->evidence.key_source != NULL)
 			key_source = entry->evidence.key_source;
 	}
-	set_filled(object, "meter", s->first->meter);
 	set_filled(object, "user", user);
 	set_filled(object, "key_source", key_source);
 }
@@ -166,6 +165,7 @@ ks_ocmf_describe_session(const ks_ocmf_session *session)
 
 	set_verdict(object, session);
 	ks_value_set_text(object, "kind", session->fiscal ? "fiscal" : "transaction");
+	set_filled(object, "meter", session->first->meter);
 	set_records(object, session);
 	set_time(object, "start", session->begin);
 	set_time(object, "end", session->end);

@@ -108,7 +108,7 @@ const ks_ocmf_code *
 ks_ocmf_by_name(const ks_ocmf_code *table, const char *name)
 {
 	for (; name != NULL && table->name != NULL; table++)
-		if (strcmp(table->name, name) == 0)
+		if (ks_ocmf_is(table->name, name))
 			return table;
 	return NULL;
 }

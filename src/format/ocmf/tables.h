@@ -24,6 +24,13 @@ extern const ks_ocmf_code ks_ocmf_units[];
 extern const ks_ocmf_code ks_ocmf_currents[];
 extern const ks_ocmf_code ks_ocmf_reasons[]; /* TX: the code is the letter */
 
+/* As strcmp() == 0, but with no call for the many short names that differ at once. */
+static inline bool
+ks_ocmf_is(const char *a, const char *b)
+{
+	return a[0] == b[0] && (a[0] == '\0' || (a[1] == b[1] && strcmp(a, b) == 0));
+}
+
 /* A vendor's models; an empty table for any other name. */
 const ks_ocmf_code *ks_ocmf_models(const char *vendor);
 
