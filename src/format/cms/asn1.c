@@ -44,8 +44,8 @@ fits_budget(ks_bytes ber, int depth, size_t *budget)
 }
 
 /* OpenSSL queues "Field=NAME, Type=TYPE" for each level, the innermost first. */
-static ks_status
-undecodable(ks_error *err)
+static void
+name_the_fault(ks_error *err)
 {
 	static const char mark[] = "Field=";
 	char path[256] = "";
@@ -65,8 +65,8 @@ undecodable(ks_error *err)
 		snprintf(path, sizeof(path), "%.*s%s%.200s", (int)strcspn(data, ","), data,
 		         *inner != '\0' ? "." : "", inner);
 	}
-	return ks_fail(err, KS_ERR_INPUT, "%s is %s", *path != '\0' ? path : "the ASN.1 structure",
-	               cut_short ? "cut short" : "malformed");
+	ks_error_set(err, KS_ERR_INPUT, "%s is %s", *path != '\0' ? path : "the ASN.1 structure",
+	             cut_short ? "cut short" : "malformed");
 }
 
 ks_status
@@ -88,8 +88,10 @@ cms_decode(const ASN1_ITEM *item, ks_bytes ber, void *value, ks_error *err)
 		               "for every %d bytes",
 		               FREE_ELEMENTS, BYTES_PER_ELEMENT);
 	decoded = ASN1_item_d2i(NULL, &at, (long)ber.len, item);
-	if (decoded == NULL)
-		return undecodable(err);
+	if (decoded == NULL) {
+		name_the_fault(err);
+		return KS_ERR_INPUT;
+	}
 	left = ber.len - (size_t)(at - ber.data);
 	/* Editors and transfers add a line ending. */
 	if (left > 0 && !ks_bytes_equal((ks_bytes){at, left}, ks_text_bytes("\n")) &&

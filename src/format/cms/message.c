@@ -1,5 +1,11 @@
 #include "format/cms/message.h"
 
+ks_cms_message *
+cms_message_new(void)
+{
+	return calloc(1, sizeof(ks_cms_message));
+}
+
 void
 ks_cms_message_free(ks_cms_message *message)
 {

@@ -20,6 +20,8 @@ struct ks_cms_message {
 	ks_buf sealed; /* the ciphertext and the MAC; empty if the content is detached */
 };
 
+ks_cms_message *cms_message_new(void);
+
 /*
  * The checks go on after a departure, so that one pass serves both `open`, which wants the first
  * that it must refuse, and `inspect`, which wants them all. Zero it to start.
@@ -62,7 +64,7 @@ void cms_check_content_type(cms_findings *findings, const char *field,
 
 /* Appends the binary form of a message in any of its forms. */
 ks_status cms_load(ks_source *source, ks_buf *ber, ks_error *err);
-/* These fail only where they cannot go on; all else is a finding. */
+/* These fail only where they cannot go on; all else is a finding. Free `*message` anyway. */
 ks_status cms_examine_outer(ks_source *source, ks_cms_message **message, cms_findings *findings,
                             ks_error *err);
 ks_status cms_examine_inner(ks_cms_message *message, cms_findings *findings, ks_error *err);

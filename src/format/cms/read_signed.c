@@ -119,7 +119,7 @@ ks_status
 cms_examine_outer(ks_source *source, ks_cms_message **message, cms_findings *findings,
                   ks_error *err)
 {
-	KS_AUTO_PTR(ks_cms_message) m = calloc(1, sizeof(*m));
+	ks_cms_message *m = *message = cms_message_new();
 	KS_AUTO(ks_buf) ber = {0};
 
 	if (m == NULL)
@@ -137,7 +137,6 @@ cms_examine_outer(ks_source *source, ks_cms_message **message, cms_findings *fin
 		           "id-signedData",
 		           cms_oid(m->outer->contentType).text);
 	}
-	*message = KS_TAKE(m);
 	return KS_OK;
 }
 
