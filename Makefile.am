@@ -32,6 +32,10 @@ libkeysluice_la_SOURCES =
 libkeysluice_la_LIBADD = libcore.la
 libkeysluice_la_LDFLAGS = $(AM_LDFLAGS) -no-undefined -version-info 0:0:0
 
+bin_PROGRAMS = keysluice
+keysluice_SOURCES =
+keysluice_LDADD = libkeysluice.la libbase.la $(EVENT_LIBS)
+
 pkgconfigdir = $(libdir)/pkgconfig
 pkgconfig_DATA = keysluice.pc
 
@@ -46,4 +50,10 @@ include src/format/pskc/local.mk
 include src/format/dsrc/local.mk
 include src/format/cms/local.mk
 include src/format/ocmf/local.mk
+include src/vault/local.mk
+include src/ops/local.mk
+include src/cli/local.mk
+include src/ops/upkeep/local.mk
+include src/cli/ceremony/local.mk
+include src/service/local.mk
 include tests/unit/local.mk

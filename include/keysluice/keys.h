@@ -12,5 +12,6 @@ KS_API ks_operation ks_export;
 KS_API ks_operation ks_generate;
 KS_API ks_operation ks_list;
 KS_API ks_operation ks_show;
+KS_API ks_operation ks_batch_list;
 
 #endif

@@ -34,7 +34,7 @@ KS_API void ks_vault_on_pin(ks_vault *vault, ks_secret_callback *callback, void 
 KS_API ks_operation ks_init;
 /* Finds by known-answer tests what the token can do. */
 KS_API ks_operation ks_doctor;
-/* Asks the token and the database whether they work: {"token", "serial", "audit_head", ...}. */
+/* Asks the token and the database whether they work: {"token", "audit_entries", "audit_head"}. */
 KS_API ks_operation ks_health;
 
 KS_API ks_operation ks_audit_list;

@@ -107,26 +107,41 @@ ks_token_each_id(ks_session *session, ks_bytes prefix, ks_id_callback *callback,
                  ks_error *err)
 {
 	KS_AUTO(ks_buf) found = {0};
-	KS_AUTO(ks_buf) ids = {0};
 	CK_OBJECT_HANDLE handle;
-	ks_bytes id;
 
 	KS_TRY(search(session, NULL, KS_NO_BYTES, &found, err));
 	for (ks_bytes handles = ks_buf_bytes(&found); next_handle(&handles, &handle);) {
-		KS_AUTO(ks_buf) value = {0};
-		const ks_status status = ks_token_read(session, handle, CKA_ID, &value, err);
+		uint8_t id[256];
+		CK_ATTRIBUTE attribute = {CKA_ID, id, sizeof(id)};
+		const CK_RV rv = KS_CALL(session, C_GetAttributeValue, handle, &attribute, 1);
 
-		/* Another application's object need not have an id. */
-		if (status == KS_ERR_TOKEN_LOST)
-			return status;
-		if (value.len > prefix.len && memcmp(value.data, prefix.data, prefix.len) == 0)
-			ks_buf_add_field(&ids, ks_buf_bytes(&value));
+		/* Another application's object may have no id, a long one, or be gone by now. */
+		if (rv == CKR_ATTRIBUTE_TYPE_INVALID || rv == CKR_BUFFER_TOO_SMALL ||
+		    rv == CKR_OBJECT_HANDLE_INVALID)
+			continue;
+		KS_TRY(ks_rv_status(session->token, rv, "C_GetAttributeValue", NULL, err));
+		if (attribute.ulValueLen >= prefix.len && memcmp(id, prefix.data, prefix.len) == 0)
+			KS_TRY(
+			    callback(context, (ks_bytes){id, attribute.ulValueLen}, handle, err));
 	}
-	KS_TRY(ks_buf_check(&ids, err));
-	/* Only now, since the callback may destroy objects. */
-	for (ks_bytes rest = ks_buf_bytes(&ids); ks_bytes_take_field(&rest, &id);)
-		KS_TRY(callback(context, id, err));
 	return KS_OK;
+}
+
+static ks_status
+destroy_one(void *context, ks_bytes id, ks_handle handle, ks_error *err)
+{
+	ks_session *session = context;
+
+	(void)id;
+	return KS_CHECKED(session, NULL, err, C_DestroyObject, handle);
+}
+
+ks_status
+ks_token_destroy_family(ks_session *session, ks_bytes prefix, ks_error *err)
+{
+	if (prefix.len == 0)
+		return ks_fail(err, KS_ERR_VAULT, "a token object has no id");
+	return ks_token_each_id(session, prefix, destroy_one, session, err);
 }
 
 ks_status

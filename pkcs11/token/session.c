@@ -70,6 +70,19 @@ ks_session_take(ks_token *token, ks_session **session, ks_error *err)
 	return status;
 }
 
+ks_status
+ks_session_take_beside(const ks_session *first, ks_session **session, ks_error *err)
+{
+	ks_status status;
+
+	pthread_rwlock_rdlock(&first->token->gate);
+	status = ks_session_is_live(first)
+	             ? take(first->token, session, err)
+	             : ks_rv_status(first->token, CKR_SESSION_CLOSED, "C_OpenSession", NULL, err);
+	pthread_rwlock_unlock(&first->token->gate);
+	return status;
+}
+
 void
 ks_session_return(ks_session *session)
 {

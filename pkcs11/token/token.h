@@ -77,6 +77,8 @@ const ks_token_info *ks_token_describe(const ks_token *token);
 
 /* Takes a session from the pool. After a loss it connects and logs in again. */
 ks_status ks_session_take(ks_token *token, ks_session **session, ks_error *err);
+/* Another session in which the handles of `first` are valid; it fails if they are void. */
+ks_status ks_session_take_beside(const ks_session *first, ks_session **session, ks_error *err);
 void ks_session_return(ks_session *session);
 KS_DEFINE_AUTO_PTR(ks_session, ks_session_return);
 
@@ -156,8 +158,10 @@ ks_status ks_token_find(ks_session *session, ks_bytes id, ks_key_type type, size
                         ks_object *key, ks_error *err);
 /* Destroys every token object with this id. None is no error. */
 ks_status ks_token_destroy(ks_session *session, ks_bytes id, ks_error *err);
-/* Calls back with the id of each token object whose id starts with `prefix`. */
-typedef ks_status ks_id_callback(void *context, ks_bytes id, ks_error *err);
+/* The same for every id that starts with `prefix`, which takes a look at each object. */
+ks_status ks_token_destroy_family(ks_session *session, ks_bytes prefix, ks_error *err);
+/* Calls back for each token object whose id starts with `prefix`. */
+typedef ks_status ks_id_callback(void *context, ks_bytes id, ks_handle handle, ks_error *err);
 ks_status ks_token_each_id(ks_session *session, ks_bytes prefix, ks_id_callback *callback,
                            void *context, ks_error *err);
 /* Replaces a token object's handle by that of a faster session copy, where the token allows it. */

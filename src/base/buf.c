@@ -1,9 +1,35 @@
 #include "base/buf.h"
 
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <unistd.h>
+
+/* Wiped pages that are still locked. Mapping and locking one costs as much as a token call. */
+static _Atomic(uint8_t *) spare_pages[8];
+
+static bool
+keep_page(uint8_t *page)
+{
+	for (size_t i = 0; i < KS_COUNT(spare_pages); i++) {
+		uint8_t *none = NULL;
+
+		if (atomic_compare_exchange_strong(&spare_pages[i], &none, page))
+			return true;
+	}
+	return false;
+}
+
+static uint8_t *
+take_page(void)
+{
+	uint8_t *page = NULL;
+
+	for (size_t i = 0; i < KS_COUNT(spare_pages) && page == NULL; i++)
+		page = atomic_exchange(&spare_pages[i], NULL);
+	return page;
+}
 
 static void
 release(const ks_buf *buf)
@@ -12,7 +38,8 @@ release(const ks_buf *buf)
 		free(buf->data);
 	} else if (buf->data != NULL) {
 		explicit_bzero(buf->data, buf->capacity);
-		munmap(buf->data, buf->capacity);
+		if (buf->capacity != (size_t)sysconf(_SC_PAGESIZE) || !keep_page(buf->data))
+			munmap(buf->data, buf->capacity);
 	}
 }
 
@@ -24,11 +51,15 @@ grow_secret(const ks_buf *buf, size_t *capacity)
 	uint8_t *data;
 
 	*capacity = (*capacity + page - 1) / page * page;
-	data = mmap(NULL, *capacity, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-	if (data == MAP_FAILED)
-		return NULL;
-	(void)mlock(data, *capacity);
-	(void)madvise(data, *capacity, MADV_DONTDUMP);
+	data = *capacity == page ? take_page() : NULL;
+	if (data == NULL) {
+		data = mmap(NULL, *capacity, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS,
+		            -1, 0);
+		if (data == MAP_FAILED)
+			return NULL;
+		(void)mlock(data, *capacity);
+		(void)madvise(data, *capacity, MADV_DONTDUMP);
+	}
 	if (buf->len > 0)
 		memcpy(data, buf->data, buf->len);
 	release(buf);
@@ -135,6 +166,12 @@ ks_buf_add_field(ks_buf *buf, ks_bytes field)
 	ks_buf_add_bytes(buf, field);
 }
 
+void
+ks_buf_add_string(ks_buf *buf, const char *text)
+{
+	ks_buf_add(buf, text, strlen(text) + 1);
+}
+
 char *
 ks_buf_take_text(ks_buf *buf)
 {
@@ -197,4 +234,14 @@ ks_bytes_take_field(ks_bytes *from, ks_bytes *field)
 	uint64_t len;
 
 	return ks_bytes_take_uint(from, 4, &len) && ks_bytes_take(from, (size_t)len, field);
+}
+
+bool
+ks_bytes_take_string(ks_bytes *from, const char **text)
+{
+	const uint8_t *end = from->len > 0 ? memchr(from->data, 0, from->len) : NULL;
+	ks_bytes taken;
+
+	*text = (const char *)from->data;
+	return end != NULL && ks_bytes_take(from, (size_t)(end - from->data) + 1, &taken);
 }

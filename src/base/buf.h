@@ -43,6 +43,8 @@ void ks_buf_printf(ks_buf *buf, const char *format, ...) KS_PRINTF(2, 3);
 void ks_buf_add_uint(ks_buf *buf, uint64_t number, size_t width);
 /* A 32-bit length and then the bytes. */
 void ks_buf_add_field(ks_buf *buf, ks_bytes field);
+/* The text and its NUL. */
+void ks_buf_add_string(ks_buf *buf, const char *text);
 /* Hands the memory of a buffer that is not secret to the caller, or returns NULL if it failed. */
 char *ks_buf_take_text(ks_buf *buf);
 
@@ -102,5 +104,6 @@ bool ks_bytes_contain(ks_bytes bytes, const char *text);
 bool ks_bytes_take(ks_bytes *from, size_t len, ks_bytes *taken);
 bool ks_bytes_take_uint(ks_bytes *from, size_t width, uint64_t *number);
 bool ks_bytes_take_field(ks_bytes *from, ks_bytes *field);
+bool ks_bytes_take_string(ks_bytes *from, const char **text);
 
 #endif

@@ -60,6 +60,12 @@ ks_pki_is_rsa(const EVP_PKEY *key)
 	return EVP_PKEY_get_base_id(key) == EVP_PKEY_RSA;
 }
 
+bool
+ks_pki_is_weak(const EVP_PKEY *key)
+{
+	return ks_pki_is_rsa(key) && EVP_PKEY_get_bits(key) < 2048;
+}
+
 int
 ks_pki_curve(const EVP_PKEY *key)
 {

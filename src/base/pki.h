@@ -33,6 +33,8 @@ const ks_pair_type *ks_pair_type_by_name(const char *name);
 const ks_pair_type *ks_pair_type_by_curve(int curve);
 
 bool ks_pki_is_rsa(const EVP_PKEY *key);
+/* RSA under 2048 bits. */
+bool ks_pki_is_weak(const EVP_PKEY *key);
 /* NID_undef unless it is an EC key on a named curve. */
 int ks_pki_curve(const EVP_PKEY *key);
 /* "rsa3072", "bp256"; OpenSSL's name for any other curve. */

@@ -40,4 +40,11 @@ ks_signature_clear(ks_signature *signature)
 	*signature = (ks_signature){0};
 }
 
+static inline bool
+ks_signature_has_weak_hash(const ks_signature *signature)
+{
+	return signature->hash == KS_HASH_MD5 || signature->hash == KS_HASH_SHA1 ||
+	       signature->content_hash == KS_HASH_MD5 || signature->content_hash == KS_HASH_SHA1;
+}
+
 #endif

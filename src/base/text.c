@@ -96,9 +96,17 @@ bool
 ks_text_is_utf8(ks_bytes text)
 {
 	ks_bytes taken;
+	size_t ascii = 0;
 
-	while (text.len > 0 && text.data[0] < 0x80)
-		text = (ks_bytes){text.data + 1, text.len - 1};
+	for (uint64_t word; ascii + sizeof(word) <= text.len; ascii += sizeof(word)) {
+		memcpy(&word, text.data + ascii, sizeof(word));
+		if ((word & UINT64_C(0x8080808080808080)) != 0)
+			break;
+	}
+	while (ascii < text.len && text.data[ascii] < 0x80)
+		ascii++;
+	if (ascii == text.len)
+		return true;
 	while (text.len > 0)
 		if (take_code_point(&text, &taken) < 0)
 			return false;

@@ -210,7 +210,8 @@ find(const ks_value *object, const char *name)
 	if (ks_value_type_of(object) != KS_VALUE_OBJECT)
 		return NULL;
 	for (size_t i = 0; i < object->count; i++)
-		if (strcmp(object->members[i].name, name) == 0)
+		if (object->members[i].name[0] == name[0] &&
+		    strcmp(object->members[i].name, name) == 0)
 			return &object->members[i];
 	return NULL;
 }
@@ -383,6 +384,16 @@ ks_value_equal(const ks_value *a, const ks_value *b)
 			return false;
 	}
 	return true;
+}
+
+size_t
+ks_value_weight(const ks_value *value)
+{
+	size_t weight = value != NULL ? 2 * sizeof(*value) + strlen(value->text) : 0;
+
+	for (size_t i = 0; i < ks_value_count(value); i++)
+		weight += ks_value_weight(value->members[i].value);
+	return weight;
 }
 
 ks_status

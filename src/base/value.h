@@ -49,6 +49,8 @@ ks_value *ks_value_detach(ks_value *object, const char *name);
 
 /* Numbers compare by their text; the order of members does not count. */
 bool ks_value_equal(const ks_value *a, const ks_value *b);
+/* About how much memory it holds. */
+size_t ks_value_weight(const ks_value *value);
 /* Fails if `value` is NULL or anything in it is incomplete. */
 ks_status ks_value_check(const ks_value *value, ks_error *err);
 /* Appends JSON to `out`, with no final line feed. */

@@ -46,6 +46,10 @@ extern const cli_command cli_trust_commands[];
 extern const cli_command cli_key_commands[];
 extern const cli_command cli_cms_commands[];
 extern const cli_command cli_ocmf_commands[];
+extern const cli_command cli_custodian_commands[];
+extern const cli_command cli_upkeep_commands[];
+extern const cli_command cli_ceremony_commands[];
+extern const cli_command cli_line_commands[];
 
 /* Every command in turn, and then NULL. */
 const cli_command *cli_command_at(size_t index);
@@ -66,5 +70,22 @@ const cli_command *cli_command_at(size_t index);
 		KS_OPT_STATE, "STATE", CLI_REPEATS, \
 		    "select by stored, issued, confirmed or retired" \
 	}
+#define CLI_JOBS_OPTION \
+	{ \
+		KS_OPT_JOBS, "N", 0, \
+		    "token sessions to work in at once, 1 to 64; more help on a network HSM" \
+	}
+#define CLI_CSV_OPTION \
+	{ \
+		KS_OPT_CSV, NULL, 0, "print CSV" \
+	}
+#define CLI_NAME_OPERAND(help) \
+	{ \
+		KS_OPT_NAME, "NAME", CLI_OPERAND | CLI_REQUIRED, help \
+	}
+
+#define CLI_OPTIONS(...) ((const cli_option[]){__VA_ARGS__, {0}})
+#define CLI_NO_OPTIONS ((const cli_option[]){{0}})
+#define CLI_COLUMNS(...) ((const cli_column[]){__VA_ARGS__, {0}})
 
 #endif

@@ -4,7 +4,9 @@
 
 #include <keysluice/vault.h>
 
-#include "token/token.h"
+#include "vault/store.h"
+
+struct ks_party_cache;
 
 enum {
 	KS_NAME_SIZE = 129
@@ -32,6 +34,7 @@ typedef struct {
 	bool signs;    /* an identity's use: sign, or else transport */
 	ks_object key; /* see ks_party_key() */
 	ks_object wrapping_key;
+	ks_buf row; /* as read, until its seal is checked */
 } ks_party;
 
 /* These need ks_vault_login(). The error for an unknown name says how to add one. */
@@ -50,5 +53,35 @@ ks_status ks_party_wrapping_key(ks_vault *vault, ks_party *peer, const ks_object
                                 ks_error *err);
 /* Warns if the certificate has expired or is not valid yet. */
 void ks_party_warn_validity(const ks_party *party, ks_warnings *warnings);
+
+/* "identity", "peer" or "kek". */
+const char *ks_party_kind_name(ks_party_kind kind);
+/* The id of an identity's or a KEK's token object. */
+ks_status ks_party_object_id(const ks_party *party, ks_buf *id, ks_error *err);
+/* The type and length of its key, without asking the token. */
+void ks_party_shape(const ks_party *party, ks_key_type *type, size_t *length);
+/* With many KEKs, finds them all in one search of the token instead of one search each. */
+ks_status ks_party_find_keks(ks_vault *vault, ks_error *err);
+
+ks_status ks_party_cache_refresh(ks_vault *vault, ks_error *err);
+void ks_party_cache_free(struct ks_party_cache *cache);
+
+/* Changing the table, in party_edit.c. */
+
+/* A name of a party or a batch. */
+ks_status ks_name_check(const char *what, const char *name, ks_error *err);
+/* The NAME operand, which must be valid and not in use. */
+ks_status ks_party_new_name(ks_vault *vault, const ks_request *request, ks_party_kind kind,
+                            const char **name, ks_error *err);
+/*
+ * Stores a party, and audits that as `action`, in the open write transaction. Fastens its token
+ * object. `*result` is what `list` shows of it. Commits the transaction.
+ */
+ks_status ks_party_save(ks_vault *vault, const ks_request *request, const char *action,
+                        ks_party_kind kind, const char *name, const ks_value *fields,
+                        ks_transaction *transaction, ks_value **result, ks_error *err);
+/* Fills in `fields`, the keys and certificates, `is_ca` and `signs` from JSON. */
+ks_status ks_party_parse(ks_party *party, const char *json, ks_error *err);
+void ks_party_clear(ks_party *party);
 
 #endif

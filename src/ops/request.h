@@ -28,6 +28,9 @@ ks_status ks_request_number(const ks_request *request, ks_option option, uint64_
 /* The value's index in `words`, which ends with NULL. Leaves `*index` alone if it is absent. */
 ks_status ks_request_choice(const ks_request *request, ks_option option, const char *const *words,
                             size_t *index, ks_error *err);
+/* The same for one value of an option. */
+ks_status ks_choose(ks_option option, const char *text, const char *const *words, size_t *index,
+                    ks_error *err);
 
 ks_status ks_request_allowed(const ks_request *request, unsigned *allowed, ks_error *err);
 /* Appends the words for `flags`, with commas between them. */

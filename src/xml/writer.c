@@ -11,6 +11,9 @@ struct ks_xml_writer {
 	ks_buf text;           /* not yet written out */
 	size_t checked;        /* how much of that was read back */
 	ks_buf root_tag;
+	bool in_trailer;
+	size_t trailer_start; /* in `text` */
+	ks_buf trailer;       /* held back, once the content has ended */
 	const char *open[KS_XML_MAX_DEPTH];
 	size_t depth;
 	bool in_tag;    /* the start tag still lacks its ">" */
@@ -41,6 +44,7 @@ ks_xml_writer_free(ks_xml_writer *writer)
 	ks_xml_reader_free(writer->reader);
 	ks_buf_clear(&writer->text);
 	ks_buf_clear(&writer->root_tag);
+	ks_buf_clear(&writer->trailer);
 	free(writer);
 }
 
@@ -177,7 +181,7 @@ drain(ks_xml_writer *w, size_t at_least, ks_error *err)
 		              w->reader,
 		              (ks_bytes){w->text.data + w->checked, w->text.len - w->checked}, err),
 		          err, "the output would not be valid");
-	if (w->text.len >= at_least) {
+	if (w->text.len >= at_least && !w->in_trailer) {
 		KS_TRY(ks_output_write(w->output, ks_buf_bytes(&w->text), err));
 		ks_buf_truncate(&w->text, 0);
 	}
@@ -191,6 +195,25 @@ ks_xml_flush(ks_xml_writer *writer, ks_error *err)
 	return drain(writer, OUTPUT_SIZE, err);
 }
 
+void
+ks_xml_begin_trailer(ks_xml_writer *writer)
+{
+	end_start_tag(writer);
+	writer->in_trailer = true;
+	writer->trailer_start = writer->text.len;
+}
+
+/* Writes out what stands before the trailer. All of the text has been read back. */
+static ks_status
+hold_trailer(ks_xml_writer *w, ks_error *err)
+{
+	ks_buf_add(&w->trailer, w->text.data + w->trailer_start, w->text.len - w->trailer_start);
+	KS_TRY(ks_buf_check(&w->trailer, err));
+	ks_buf_truncate(&w->text, w->trailer_start);
+	w->in_trailer = false;
+	return drain(w, 0, err);
+}
+
 ks_status
 ks_xml_end_content(ks_xml_writer *writer, ks_error *err)
 {
@@ -201,6 +224,8 @@ ks_xml_end_content(ks_xml_writer *writer, ks_error *err)
 	end_start_tag(writer);
 	ks_buf_add_byte(&writer->text, '\n');
 	KS_TRY(drain(writer, 0, err));
+	if (writer->in_trailer)
+		KS_TRY(hold_trailer(writer, err));
 	ks_buf_printf(&end_tag, "</%s>", writer->open[0]);
 	KS_TRY(ks_xml_reader_feed(writer->reader, ks_buf_bytes(&end_tag), err));
 	KS_TRY(ks_xml_reader_finish(writer->reader, err));
@@ -220,6 +245,7 @@ ks_status
 ks_xml_finish(ks_xml_writer *writer, ks_error *err)
 {
 	KS_TRY(ks_xml_end_content(writer, err));
+	ks_buf_add_bytes(&writer->text, ks_buf_bytes(&writer->trailer));
 	ks_xml_close(writer);
 	ks_buf_add_byte(&writer->text, '\n');
 	return drain(writer, 0, err);

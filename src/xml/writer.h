@@ -33,6 +33,8 @@ void ks_xml_leaf_base64(ks_xml_writer *writer, const char *name, ks_bytes bytes)
 
 ks_status ks_xml_flush(ks_xml_writer *writer, ks_error *err);
 
+/* The root's children from here on are signed like the rest, but stand after the signature. */
+void ks_xml_begin_trailer(ks_xml_writer *writer);
 /* Ends the reading back as if the root were closed here. Its only child to come is a signature. */
 ks_status ks_xml_end_content(ks_xml_writer *writer, ks_error *err);
 /* After that: the document's start tag and what was written since, for reading apart. */

@@ -24,15 +24,19 @@ check_cipher(const ks_export_plan *plan, ks_error *err)
 	if (cipher == NULL)
 		return ks_fail(err, KS_ERR_UNSUPPORTED, "PSKC has no cipher for this KEK");
 	if (plan->recipient == KS_FOR_PEER && cipher->kek_type != KS_KEY_RSA)
-		return ks_fail(err, KS_ERR_USAGE,
-		               "--cipher %s needs --kek or --passphrase-file; --to takes rsa-oaep-mgf1p, "
-		               "rsa-oaep or rsa-1_5", cipher->name);
+		return ks_fail(
+		    err, KS_ERR_USAGE,
+		    "--cipher %s needs --kek or --passphrase-file; --to takes rsa-oaep-mgf1p, "
+		    "rsa-oaep or rsa-1_5",
+		    cipher->name);
 	if (plan->recipient != KS_FOR_PEER && cipher->kek_type == KS_KEY_RSA)
 		return ks_fail(err, KS_ERR_USAGE, "--cipher %s needs --to", cipher->name);
-	if (plan->recipient == KS_FOR_KEK && !ks_cipher_suits(cipher, plan->kek->type, plan->kek->length))
+	if (plan->recipient == KS_FOR_KEK &&
+	    !ks_cipher_suits(cipher, plan->kek->type, plan->kek->length))
 		return ks_fail(err, KS_ERR_USAGE,
 		               "--cipher %s does not suit the KEK, which is %s with %zu bits",
-		               cipher->name, ks_key_type_name(plan->kek->type), 8 * plan->kek->length);
+		               cipher->name, ks_key_type_name(plan->kek->type),
+		               8 * plan->kek->length);
 	return KS_OK;
 }
 
@@ -47,10 +51,12 @@ ks_pskc_plan(ks_export_plan *plan, ks_warnings *warnings, ks_error *err)
 		plan->mac = KS_HASH_SHA1;
 	plan->oaep_hash = ks_streq(plan->cipher->name, "rsa-oaep") ? KS_HASH_SHA256 : KS_HASH_SHA1;
 	if (plan->cipher->legacy != NULL)
-		ks_warn(warnings, "%s is a legacy cipher; keysluice reads it only with --allow legacy",
+		ks_warn(warnings,
+		        "%s is a legacy cipher; keysluice reads it only with --allow legacy",
 		        plan->cipher->legacy);
 	if (plan->mac == KS_HASH_MD5)
-		ks_warn(warnings, "HMAC-MD5 is a legacy MAC; keysluice reads it only with --allow legacy");
+		ks_warn(warnings,
+		        "HMAC-MD5 is a legacy MAC; keysluice reads it only with --allow legacy");
 	return KS_OK;
 }
 
@@ -124,7 +130,8 @@ write_encryption_key(const ks_writing *writing, ks_error *err)
 static bool
 is_xml_id(const char *id)
 {
-	return id != NULL && strspn(id, NAME_START) > 0 && id[strspn(id, NAME_START "0123456789.-")] == '\0';
+	return id != NULL && strspn(id, NAME_START) > 0 &&
+	       id[strspn(id, NAME_START "0123456789.-")] == '\0';
 }
 
 static bool
@@ -150,7 +157,8 @@ merge_containers(const ks_value *all)
 		const ks_value *blocks = ks_value_get(ks_value_at(all, i), field);
 
 		for (size_t j = 0; j < ks_value_count(blocks); j++)
-			if (i == 0 || !holds(ks_value_get(container, field), ks_value_at(blocks, j)))
+			if (i == 0 ||
+			    !holds(ks_value_get(container, field), ks_value_at(blocks, j)))
 				ks_value_push(ks_value_ensure(container, field, KS_VALUE_ARRAY),
 				              ks_value_copy(ks_value_at(blocks, j)));
 	}
@@ -189,6 +197,9 @@ ks_pskc_write_end(ks_writing *writing, ks_error *err)
 	const ks_xml_emitter emitter = {.writer = writing->writer};
 
 	(void)err;
+	/* The schema has the container's Extensions after the Signature. */
+	if (ks_value_get(state->container, ks_pskc_container_extensions->field) != NULL)
+		ks_xml_begin_trailer(writing->writer);
 	ks_schema_write(&emitter, ks_pskc_container_extensions, state->container);
 	return KS_OK;
 }

@@ -1,0 +1,1 @@
+keysluice_SOURCES += src/cli/ceremony_commands.c src/cli/custodian_commands.c

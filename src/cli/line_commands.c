@@ -1,0 +1,3 @@
+#include "cli/command.h"
+
+const cli_command cli_line_commands[] = {{0}};

@@ -1,0 +1,232 @@
+#include "ops/credentials.h"
+
+#include <openssl/err.h>
+#include <openssl/pem.h>
+#include <openssl/pkcs12.h>
+
+#include "base/text.h"
+#include "xml/keyinfo.h"
+
+KS_DEFINE_AUTO_PTR(PKCS12, PKCS12_free);
+
+#define MAX_SIZE KS_MIB
+#define MAX_CRL_SIZE (16 * KS_MIB)
+
+typedef struct {
+	const ks_request *request;
+	ks_buf text;
+	bool asked;
+	ks_error failure;
+} passphrase;
+
+static void
+passphrase_clear(passphrase *p)
+{
+	ks_buf_clear(&p->text);
+}
+
+void
+ks_credentials_clear(ks_credentials *credentials)
+{
+	EVP_PKEY_free(credentials->key);
+	X509_free(credentials->cert);
+	*credentials = (ks_credentials){0};
+}
+
+static ks_status
+check_kind(const EVP_PKEY *key, ks_error *err)
+{
+	char name[32];
+
+	if (ks_pki_is_rsa(key) ? EVP_PKEY_get_bits(key) >= 1024 && EVP_PKEY_get_bits(key) <= 16384
+	                       : ks_pki_curve(key) != NID_undef)
+		return KS_OK;
+	ks_pki_type_name(key, name);
+	return ks_fail(
+	    err, KS_ERR_UNSUPPORTED,
+	    "its key is %s; only RSA of 1024 to 16384 bits and EC on a named curve are supported",
+	    name);
+}
+
+static X509 *
+nth_cert(ks_bytes file, size_t index)
+{
+	KS_AUTO(ks_buf) der = {0};
+
+	return ks_pki_unarmour(file, "CERTIFICATE", index, &der)
+	           ? ks_pki_read_cert(ks_buf_bytes(&der))
+	           : NULL;
+}
+
+static ks_status
+parse_public(ks_bytes file, ks_credentials *c, ks_error *err)
+{
+	KS_AUTO(ks_buf) der = {0};
+
+	if (ks_xml_recognise(file))
+		return ks_keyinfo_read_file(file, false, &c->key, err);
+	c->cert = nth_cert(file, 0);
+	if (c->cert != NULL) {
+		c->key = X509_get_pubkey(c->cert);
+	} else if (ks_pki_unarmour(file, "PUBLIC KEY", 0, &der)) {
+		const unsigned char *at = der.data;
+
+		c->key = ks_pki_read_key(ks_buf_bytes(&der));
+		if (c->key == NULL) /* PKCS#1 */
+			c->key = d2i_PublicKey(EVP_PKEY_RSA, NULL, &at, (long)der.len);
+	}
+	ERR_clear_error();
+	if (c->key != NULL)
+		return KS_OK;
+	return ks_fail(
+	    err, KS_ERR_INPUT, "%s",
+	    ks_bytes_contain(file, "PRIVATE KEY-----")
+	        ? "this is a private key; give the certificate or the public key"
+	        : "this is no certificate or public key in PEM, DER or RSAKeyValue form");
+}
+
+ks_status
+ks_credentials_read_public(const char *path, ks_credentials *credentials, ks_error *err)
+{
+	KS_AUTO(ks_buf) file = {0};
+
+	KS_TRY(ks_file_read(path, MAX_SIZE, &file, err));
+	KS_TRY_IN(parse_public(ks_buf_bytes(&file), credentials, err), err, "%s", path);
+	KS_TRY_IN(check_kind(credentials->key, err), err, "%s", path);
+	return KS_OK;
+}
+
+static X509 *
+find_cert_for(ks_bytes file, const EVP_PKEY *key)
+{
+	X509 *cert;
+
+	for (size_t i = 0; i < 64 && (cert = nth_cert(file, i)) != NULL; i++) {
+		if (X509_get0_pubkey(cert) != NULL && EVP_PKEY_eq(X509_get0_pubkey(cert), key) == 1)
+			return cert;
+		X509_free(cert);
+	}
+	return NULL;
+}
+
+ks_status
+ks_credentials_read_cert_for(const char *path, const EVP_PKEY *key, X509 **cert, ks_error *err)
+{
+	KS_AUTO(ks_buf) file = {0};
+
+	KS_TRY(ks_file_read(path, MAX_SIZE, &file, err));
+	X509_free(*cert);
+	*cert = find_cert_for(ks_buf_bytes(&file), key);
+	if (*cert == NULL)
+		return ks_fail(err, KS_ERR_INPUT, "%s holds no certificate for this identity's key",
+		               path);
+	return KS_OK;
+}
+
+static bool
+ask(passphrase *p)
+{
+	if (!p->asked)
+		(void)ks_request_passphrase(p->request, "Passphrase of the key file", false,
+		                            &p->text, &p->failure);
+	p->asked = true;
+	return p->failure.status == KS_OK;
+}
+
+static int
+give_passphrase(char *out, int size, int writing, void *context)
+{
+	passphrase *p = context;
+
+	(void)writing;
+	if (!ask(p) || p->text.len > (size_t)size)
+		return -1;
+	memcpy(out, ks_buf_text(&p->text), p->text.len);
+	return (int)p->text.len;
+}
+
+static void
+parse_der(ks_bytes der, passphrase *p, ks_credentials *c)
+{
+	const unsigned char *at = der.data;
+	KS_AUTO_PTR(PKCS12) bundle = d2i_PKCS12(NULL, &at, (long)der.len);
+	KS_AUTO_PTR(BIO) bio = BIO_new_mem_buf(der.data, (int)der.len);
+
+	if (bundle != NULL) {
+		if (PKCS12_parse(bundle, "", &c->key, &c->cert, NULL) != 1 && ask(p))
+			(void)PKCS12_parse(bundle, ks_buf_text(&p->text), &c->key, &c->cert, NULL);
+		return;
+	}
+	at = der.data;
+	c->key = d2i_AutoPrivateKey(NULL, &at, (long)der.len);
+	if (c->key == NULL && bio != NULL)
+		c->key = d2i_PKCS8PrivateKey_bio(bio, NULL, give_passphrase, p);
+}
+
+/* The old PEM form says in its headers how it is encrypted, so OpenSSL must see it whole. */
+static void
+parse_old_pem(ks_bytes file, passphrase *p, ks_credentials *c)
+{
+	KS_AUTO_PTR(BIO) bio = BIO_new_mem_buf(file.data, (int)file.len);
+
+	if (bio != NULL)
+		c->key = PEM_read_bio_PrivateKey(bio, NULL, give_passphrase, p);
+}
+
+static ks_status
+parse_private(const ks_request *request, ks_bytes file, ks_credentials *c, ks_error *err)
+{
+	KS_AUTO(passphrase) p = {.request = request, .text.secret = true};
+	KS_AUTO(ks_buf) der = {.secret = true};
+
+	if (ks_xml_recognise(file))
+		return ks_keyinfo_read_file(file, true, &c->key, err);
+	if (ks_bytes_contain(file, "Proc-Type:"))
+		parse_old_pem(file, &p, c);
+	else if (ks_pki_unarmour(file, "PRIVATE KEY", 0, &der))
+		parse_der(ks_buf_bytes(&der), &p, c);
+	if (c->key != NULL && c->cert == NULL)
+		c->cert = find_cert_for(file, c->key);
+	ERR_clear_error();
+	if (c->key != NULL)
+		return KS_OK;
+	if (p.failure.status != KS_OK) {
+		*err = p.failure;
+		return err->status;
+	}
+	return ks_fail(
+	    err, KS_ERR_INPUT, "%s",
+	    p.asked ? "the passphrase is wrong, or the file uses a cipher that OpenSSL has retired"
+	            : "this is no private key in PEM, DER, PKCS#12 or RSAKeyValue form");
+}
+
+ks_status
+ks_credentials_read_private(const ks_request *request, const char *path,
+                            ks_credentials *credentials, ks_error *err)
+{
+	KS_AUTO(ks_buf) file = {.secret = true};
+
+	KS_TRY(ks_file_read(path, MAX_SIZE, &file, err));
+	KS_TRY_IN(parse_private(request, ks_buf_bytes(&file), credentials, err), err, "%s", path);
+	KS_TRY_IN(check_kind(credentials->key, err), err, "%s", path);
+	return KS_OK;
+}
+
+ks_status
+ks_credentials_read_crl(const char *path, X509 *ca, ks_buf *der, ks_error *err)
+{
+	KS_AUTO_PTR(X509_CRL) crl = NULL;
+	KS_AUTO(ks_buf) file = {0};
+
+	KS_TRY(ks_file_read(path, MAX_CRL_SIZE, &file, err));
+	if (ks_pki_unarmour(ks_buf_bytes(&file), "CRL", 0, der)) {
+		const unsigned char *at = der->data;
+
+		crl = d2i_X509_CRL(NULL, &at, (long)der->len);
+	}
+	if (crl == NULL)
+		return ks_fail(err, KS_ERR_INPUT, "%s is no CRL in PEM or DER form", path);
+	if (X509_CRL_verify(crl, X509_get0_pubkey(ca)) != 1)
+		return ks_fail(err, KS_ERR_SIGNATURE, "%s is not a CRL that this CA signed", path);
+	return KS_OK;
+}

@@ -1,0 +1,262 @@
+#include "ops/signer.h"
+
+#include <openssl/err.h>
+#include <openssl/x509v3.h>
+
+#include "ops/vault.h"
+
+KS_DEFINE_AUTO_PTR(X509_STORE, X509_STORE_free);
+KS_DEFINE_AUTO_PTR(X509_STORE_CTX, X509_STORE_CTX_free);
+
+typedef struct {
+	ks_vault *vault;
+	const ks_signature *signature;
+	const ks_signer_rule *rule;
+	/* What is found: */
+	ks_party *peer;      /* whose key made the signature, or whom the file names */
+	const EVP_PKEY *key; /* that key, which for a CA is in a certificate of the file */
+	const ks_signature_reading *reading; /* NULL if the signature does not hold */
+} search;
+
+/* Leaves `s->reading` NULL if no reading holds. */
+static ks_status
+try_key(search *s, const ks_object *key, ks_error *err)
+{
+	const ks_signature *signature = s->signature;
+	ks_bytes value = ks_buf_bytes(&signature->value);
+	KS_AUTO(ks_buf) raw = {0};
+
+	if (signature->value_is_der) {
+		if (!ks_ecdsa_from_der(value, key->length, &raw))
+			return ks_buf_check(&raw, err);
+		value = ks_buf_bytes(&raw);
+	}
+	for (size_t i = 0; i < signature->reading_count && s->reading == NULL; i++) {
+		const ks_status status =
+		    ks_token_verify(s->vault->session, key, signature->hash,
+		                    &signature->readings[i].digest, value, err);
+
+		if (status == KS_OK)
+			s->reading = &signature->readings[i];
+		else if (status != KS_ERR_SIGNATURE)
+			return status;
+	}
+	return KS_OK;
+}
+
+static bool
+could_have_signed(const ks_signature *signature, const EVP_PKEY *key)
+{
+	return key != NULL && ks_pki_is_rsa(key) != signature->is_ecdsa &&
+	       signature->reading_count > 0;
+}
+
+static bool
+is_named(const ks_signature *signature, const EVP_PKEY *key)
+{
+	return signature->key != NULL && key != NULL && EVP_PKEY_eq(signature->key, key) == 1;
+}
+
+static ks_status
+try_pinned(search *s, ks_party *peer, ks_error *err)
+{
+	const bool named = is_named(s->signature, peer->public_key);
+	const ks_object *key;
+	ks_status status = KS_OK;
+
+	if (could_have_signed(s->signature, peer->public_key)) {
+		status = ks_party_key(s->vault, peer, &key, err);
+		if (status == KS_OK)
+			status = try_key(s, key, err);
+	}
+	if (s->reading != NULL || named) {
+		s->peer = peer;
+		s->key = peer->public_key;
+	}
+	/* Some other peer's curve need not be one that this token has. */
+	return status == KS_ERR_MECHANISM && !named && s->rule->from == NULL ? KS_OK : status;
+}
+
+/* Gives X509_V_OK, or why the CA does not vouch for the certificate today. */
+static int
+check_chain(const search *s, const ks_party *ca, X509 *cert)
+{
+	KS_AUTO_PTR(X509_STORE) store = X509_STORE_new();
+	KS_AUTO_PTR(X509_STORE_CTX) context = X509_STORE_CTX_new();
+	const unsigned long flags =
+	    X509_V_FLAG_PARTIAL_CHAIN | (ca->crl != NULL ? X509_V_FLAG_CRL_CHECK : 0UL);
+	int verdict = X509_V_ERR_OUT_OF_MEM;
+
+	if (store != NULL && context != NULL && X509_STORE_add_cert(store, ca->cert) == 1 &&
+	    (ca->crl == NULL || X509_STORE_add_crl(store, ca->crl) == 1) &&
+	    X509_STORE_set_flags(store, flags) == 1 &&
+	    X509_STORE_CTX_init(context, store, cert, s->signature->certs) == 1) {
+		const bool trusted = X509_verify_cert(context) == 1;
+
+		verdict = X509_STORE_CTX_get_error(context);
+		if (!trusted && verdict == X509_V_OK)
+			verdict = X509_V_ERR_UNSPECIFIED;
+	}
+	ERR_clear_error();
+	if (verdict == X509_V_OK &&
+	    (X509_get_key_usage(cert) & (KU_DIGITAL_SIGNATURE | KU_NON_REPUDIATION)) == 0)
+		return X509_V_ERR_KEYUSAGE_NO_DIGITAL_SIGNATURE;
+	return verdict;
+}
+
+static bool
+is_stranger(int verdict)
+{
+	return verdict == X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY ||
+	       verdict == X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT ||
+	       verdict == X509_V_ERR_CERT_SIGNATURE_FAILURE ||
+	       verdict == X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT ||
+	       verdict == X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN;
+}
+
+static ks_status
+check_issued(const search *s, const ks_party *ca, X509 *cert, int verdict, ks_error *err)
+{
+	int digest = NID_undef;
+
+	if (verdict != X509_V_OK)
+		return ks_fail(err, KS_ERR_SIGNATURE,
+		               "the signer's certificate from the CA %s is not accepted: %s",
+		               ca->name, X509_verify_cert_error_string(verdict));
+	if (X509_get_signature_info(cert, &digest, NULL, NULL, NULL) == 1 &&
+	    (digest == NID_sha1 || digest == NID_md5))
+		return ks_allow_check(s->rule->allowed, KS_ALLOW_LEGACY,
+		                      "the signer's certificate is signed with SHA-1 or MD5", err);
+	return KS_OK;
+}
+
+static ks_status
+try_ca(search *s, ks_party *ca, ks_error *err)
+{
+	for (int i = 0; i < sk_X509_num(s->signature->certs) && s->peer == NULL; i++) {
+		X509 *cert = sk_X509_value(s->signature->certs, i);
+		const EVP_PKEY *public_key = X509_get0_pubkey(cert);
+		const int verdict = public_key != NULL ? check_chain(s, ca, cert)
+		                                       : X509_V_ERR_CERT_SIGNATURE_FAILURE;
+		KS_AUTO(ks_object) key = {0};
+
+		if (is_stranger(verdict))
+			continue;
+		if (could_have_signed(s->signature, public_key)) {
+			KS_TRY(ks_token_load_public(s->vault->session, public_key, KS_USE_VERIFY,
+			                            &key, err));
+			KS_TRY(try_key(s, &key, err));
+		}
+		if (s->reading != NULL || is_named(s->signature, public_key)) {
+			s->peer = ca;
+			s->key = public_key;
+			KS_TRY(check_issued(s, ca, cert, verdict, err));
+		}
+	}
+	return KS_OK;
+}
+
+static ks_status
+try_peer(search *s, ks_party *peer, ks_error *err)
+{
+	return peer->is_ca ? try_ca(s, peer, err) : try_pinned(s, peer, err);
+}
+
+/* First the peer that the file names. A client of the service is no supplier unless it is named. */
+static ks_status
+find_signer(search *s, ks_error *err)
+{
+	ks_party **peers, *peer;
+	size_t count;
+
+	if (s->rule->from != NULL) {
+		KS_TRY(ks_party_get(s->vault, KS_PARTY_PEER, s->rule->from, &peer, err));
+		return try_peer(s, peer, err);
+	}
+	KS_TRY(ks_party_all(s->vault, KS_PARTY_PEER, &peers, &count, err));
+	for (size_t i = 0; i < 2 * count && s->peer == NULL; i++) {
+		peer = peers[i % count];
+		if (is_named(s->signature, peer->public_key) == (i < count) &&
+		    ks_value_get(peer->fields, "role") == NULL)
+			KS_TRY(try_peer(s, peer, err));
+	}
+	return KS_OK;
+}
+
+static ks_status
+judge_stranger(const search *s, ks_warnings *warnings, ks_error *err)
+{
+	const ks_signature *signature = s->signature;
+	char fingerprint[KS_SHA256_HEX_SIZE] = "";
+	KS_AUTO(ks_buf) more = {0};
+
+	if (s->rule->from == NULL && (s->rule->allowed & KS_ALLOW_UNVERIFIED) != 0) {
+		ks_warn(warnings, "the signer is no peer, so the signature counts for nothing");
+		return KS_OK;
+	}
+	if (signature->key != NULL && ks_pki_fingerprint(signature->key, fingerprint, err) == KS_OK)
+		ks_buf_printf(&more, " (the file names the key %s)", fingerprint);
+	if (signature->flaw[0] != '\0')
+		ks_buf_printf(&more, ", and %s", signature->flaw);
+	if (s->rule->from != NULL)
+		return ks_fail(
+		    err, KS_ERR_SIGNATURE,
+		    "the signature was not made by the peer %s%s: the signer is another, or the "
+		    "signature was changed",
+		    s->rule->from, ks_buf_text(&more));
+	return ks_fail(
+	    err, KS_ERR_SIGNATURE,
+	    "the signature was not made by any peer%s; add the signer with `keysluice peer add`, "
+	    "or pass --allow unverified",
+	    ks_buf_text(&more));
+}
+
+static ks_status
+check_legacy(const search *s, ks_error *err)
+{
+	const ks_signature *signature = s->signature;
+	KS_AUTO(ks_buf) what = {0};
+
+	if (s->reading->legacy)
+		ks_buf_printf(&what, ", and %s", s->reading->quirk);
+	if (ks_pki_is_weak(s->key))
+		ks_buf_printf(&what, ", and the signer's RSA key has only %d bits",
+		              EVP_PKEY_get_bits(s->key));
+	if (ks_signature_has_weak_hash(signature))
+		ks_buf_add_text(&what, ", and the signature uses SHA-1 or MD5");
+	KS_TRY(ks_buf_check(&what, err));
+	return what.len == 0 ? KS_OK
+	                     : ks_allow_check(s->rule->allowed, KS_ALLOW_LEGACY,
+	                                      ks_buf_text(&what) + strlen(", and "), err);
+}
+
+ks_status
+ks_signer_check(ks_vault *vault, const ks_signature *signature, const ks_signer_rule *rule,
+                const ks_party **peer, ks_warnings *warnings, ks_error *err)
+{
+	search s = {.vault = vault, .signature = signature, .rule = rule};
+
+	*peer = NULL;
+	KS_TRY(find_signer(&s, err));
+	if (s.peer == NULL)
+		return judge_stranger(&s, warnings, err);
+	if (signature->flaw[0] != '\0')
+		return ks_fail(err, KS_ERR_SIGNATURE, "%s", signature->flaw);
+	if (s.reading == NULL)
+		return ks_fail(
+		    err, KS_ERR_SIGNATURE,
+		    "the signature of the peer %s does not verify: it was changed or damaged",
+		    s.peer->name);
+	if (signature->content_differs)
+		return ks_fail(err, KS_ERR_SIGNATURE,
+		               "the content does not match the digest in the signature of the peer "
+		               "%s: the file was "
+		               "changed after it was signed",
+		               s.peer->name);
+	KS_TRY(check_legacy(&s, err));
+	if (s.reading->quirk != NULL)
+		ks_warn(warnings, "%s", s.reading->quirk);
+	ks_party_warn_validity(s.peer, warnings);
+	*peer = s.peer;
+	return KS_OK;
+}

@@ -1,0 +1,194 @@
+#include "ops/stored.h"
+
+#include "ops/formats.h"
+
+static const ks_option selectors[KS_BY_COUNT] = {
+    [KS_BY_BATCH] = KS_OPT_BATCH,
+    [KS_BY_DEVICE] = KS_OPT_DEVICE,
+    [KS_BY_ID] = KS_OPT_ID,
+    [KS_BY_STATE] = KS_OPT_STATE,
+};
+
+ks_status
+ks_select(const ks_request *request, bool required, ks_selection *selection, ks_error *err)
+{
+	static const char *const states[] = {KS_STATE_STORED, KS_STATE_ISSUED, KS_STATE_CONFIRMED,
+	                                     KS_STATE_RETIRED, NULL};
+	bool any = ks_request_has(request, KS_OPT_ALL);
+	const char *value;
+	size_t state;
+
+	for (size_t by = 0; by < KS_BY_COUNT; by++) {
+		for (size_t i = 0; (value = ks_request_get(request, selectors[by], i)) != NULL;
+		     i++) {
+			if (by == KS_BY_STATE)
+				KS_TRY(ks_choose(KS_OPT_STATE, value, states, &state, err));
+			KS_TRY(ks_selection_add(selection, (ks_selector)by, value, err));
+			any = true;
+		}
+	}
+	if (required && !any)
+		return ks_fail(err, KS_ERR_USAGE,
+		               "select the keys: --all, or --batch, --device, --id or --state");
+	return KS_OK;
+}
+
+static ks_status
+note_row(void *found, const ks_row *row, bool *stop, ks_error *err)
+{
+	(void)row;
+	(void)err;
+	*(bool *)found = *stop = true;
+	return KS_OK;
+}
+
+/* A mistyped name among several would otherwise go unnoticed, and its keys be missed. */
+static ks_status
+check_value(ks_vault *vault, const ks_selection *selection, size_t by, const char *value,
+            ks_error *err)
+{
+	KS_AUTO_PTR(ks_value) only = ks_value_new_array();
+	ks_selection narrowed = *selection;
+	bool found = false;
+
+	if (ks_value_push(only, ks_value_new_text(value)) == NULL)
+		return ks_fail_memory(err);
+	narrowed.values[by] = only;
+	narrowed.order = KS_ORDER_ARRIVAL;
+	KS_TRY(ks_keys_each(vault->store, &narrowed, note_row, &found, err));
+	if (!found)
+		return ks_fail(err, KS_ERR_NOT_FOUND,
+		               "no key%s matches --%s %s; see `keysluice list`",
+		               selection->without_retired ? " that is not retired" : "",
+		               ks_option_name(selectors[by]), value);
+	return KS_OK;
+}
+
+ks_status
+ks_select_count(ks_vault *vault, const ks_selection *selection, uint64_t *count, ks_error *err)
+{
+	for (size_t by = 0; by < KS_BY_STATE; by++)
+		for (size_t i = 0; i < ks_value_count(selection->values[by]); i++)
+			KS_TRY(check_value(vault, selection, by,
+			                   ks_value_text(ks_value_at(selection->values[by], i)),
+			                   err));
+	KS_TRY(ks_keys_count(vault->store, selection, count, err));
+	return *count > 0 ? KS_OK
+	                  : ks_fail(err, KS_ERR_NOT_FOUND, "no key matches; see `keysluice list`");
+}
+
+ks_value *
+ks_select_value(const ks_request *request)
+{
+	ks_value *all = ks_value_new_object();
+
+	if (ks_request_has(request, KS_OPT_ALL))
+		ks_value_set_bool(all, "all", true);
+	for (size_t by = 0; by < KS_BY_COUNT; by++)
+		for (size_t i = 0; i < ks_request_count(request, selectors[by]); i++)
+			ks_value_push(
+			    ks_value_ensure(all, ks_option_name(selectors[by]), KS_VALUE_ARRAY),
+			    ks_value_new_text(ks_request_get(request, selectors[by], i)));
+	return all;
+}
+
+void
+ks_shared_cache_clear(ks_shared_cache *cache)
+{
+	ks_buf_clear(&cache->digest);
+	ks_value_free(KS_TAKE(cache->attributes));
+}
+
+ks_status
+ks_shared_load(ks_store *store, ks_bytes digest, ks_shared_cache *cache,
+               const ks_value **attributes, ks_error *err)
+{
+	KS_AUTO(ks_shared_cache) fresh = {0};
+	KS_AUTO(ks_buf) json = {0};
+
+	*attributes = NULL;
+	if (digest.len == 0)
+		return KS_OK;
+	/* The old value is freed last, so that a new one never has its address. */
+	if (!ks_bytes_equal(digest, ks_buf_bytes(&cache->digest))) {
+		const ks_shared_cache old = *cache;
+
+		KS_TRY(ks_shared_get(store, digest, &json, err));
+		KS_TRY(ks_value_from_json(ks_buf_text(&json), json.len, &fresh.attributes, err));
+		ks_buf_add_bytes(&fresh.digest, digest);
+		*cache = fresh;
+		fresh = old;
+	}
+	*attributes = cache->attributes;
+	return KS_OK;
+}
+
+ks_status
+ks_stored_attributes(const ks_row *row, ks_value **attributes, ks_error *err)
+{
+	if (ks_value_from_json(row->attributes, strlen(row->attributes), attributes, err) ==
+	    KS_ERR_INPUT)
+		return ks_fail(err, KS_ERR_TAMPERED, "the attributes of the key %s are damaged",
+		               row->id);
+	return *attributes != NULL ? KS_OK : err->status;
+}
+
+ks_status
+ks_stored_policy(const ks_row *row, ks_key_policy *policy, ks_error *err)
+{
+	const ks_keyfile_format *format = ks_format_by_name(row->format);
+	KS_AUTO_PTR(ks_value) attributes = NULL;
+
+	*policy = (ks_key_policy){0};
+	if (format == NULL || format->policy == NULL)
+		return KS_OK;
+	KS_TRY(ks_stored_attributes(row, &attributes, err));
+	format->policy(attributes, policy);
+	if (policy->unusable != NULL)
+		return ks_fail(err, KS_ERR_NOT_ALLOWED, "the key %s may not be used: %s", row->id,
+		               policy->unusable);
+	return KS_OK;
+}
+
+ks_status
+ks_stored_unwrap(ks_session *session, const ks_object *storage_key, const ks_row *row,
+                 const ks_key_spec *spec, ks_object *key, ks_error *err)
+{
+	ks_key_spec exact = *spec;
+	ks_status status;
+
+	exact.length = (size_t)row->length;
+	status = ks_token_unwrap(session, ks_wrapping_for_length(exact.length), storage_key,
+	                         row->wrapped, &exact, key, err);
+	/* The row is as it was sealed, so the fault is not the input's. */
+	if (status == KS_ERR_INTEGRITY)
+		return ks_fail(err, KS_ERR_TOKEN,
+		               "the token cannot unwrap it with the vault's storage key");
+	return status;
+}
+
+ks_status
+ks_stored_rewrap(ks_session *session, const ks_object *storage_key, const ks_row *row,
+                 const ks_wrapping *how, const ks_object *kek, ks_buf *wrapped, ks_error *err)
+{
+	/* As a generic secret, since a token may set the parity bits of a DES key. */
+	static const ks_key_spec in_transit = {KS_KEY_GENERIC, .usage = KS_USE_EXPORT};
+	KS_AUTO(ks_object) key = {0};
+
+	KS_TRY_IN(ks_stored_unwrap(session, storage_key, row, &in_transit, &key, err), err,
+	          "key %s", row->id);
+	if (how->algorithm == KS_WRAP_AES_KW)
+		how = ks_wrapping_for_length(key.length);
+	KS_TRY_IN(ks_token_wrap(session, how, kek, &key, wrapped, err), err, "key %s", row->id);
+	return KS_OK;
+}
+
+ks_status
+ks_stored_update(ks_vault *vault, const ks_row *row, ks_error *err)
+{
+	KS_AUTO(ks_buf) seal = {0};
+	ks_row sealed = *row;
+
+	KS_TRY(ks_row_seal(ks_store_sealer(vault->store), &sealed, &seal, err));
+	return ks_keys_update(vault->store, &sealed, err);
+}

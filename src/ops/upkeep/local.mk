@@ -1,0 +1,1 @@
+keysluice_SOURCES += src/cli/upkeep_commands.c

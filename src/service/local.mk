@@ -1,0 +1,1 @@
+keysluice_SOURCES += src/cli/line_commands.c
