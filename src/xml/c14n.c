@@ -101,13 +101,13 @@ offer(ks_c14n *c, const char *prefix, const char *uri)
 		known = binding_at(c, known->outer);
 	if ((known != NULL && known->depth == c->depth) || ks_streq(prefix, "xml"))
 		return;
-	ks_buf_add(&c->bindings, &fresh, sizeof(fresh));
-	if (!c->bindings.failed)
-		c->buckets[fresh.bucket] = (uint32_t)(c->bindings.len / sizeof(fresh));
 	/* Pasted XML cannot count on the default namespace being none. */
 	if (known != NULL ? !ks_streq(known->name.uri, uri)
 	                  : *uri != '\0' || c->mode->kind == KS_C14N_PORTABLE)
 		ks_buf_add(&c->declarations, &fresh.name, sizeof(fresh.name));
+	ks_buf_add(&c->bindings, &fresh, sizeof(fresh));
+	if (!c->bindings.failed)
+		c->buckets[fresh.bucket] = (uint32_t)(c->bindings.len / sizeof(fresh));
 }
 
 static bool
