@@ -3,6 +3,7 @@ import itertools
 import pytest
 
 pytest.register_assert_rewrite("support")
+import oms_files  # noqa: E402
 from support import TOKENS, Vault  # noqa: E402
 
 
@@ -22,3 +23,19 @@ def vault(new_vault):
 def any_vault(request, new_vault):
     """A fresh vault on the default token, and one on NSS."""
     return new_vault(request.param)
+
+
+@pytest.fixture(scope="session")
+def prepared_utility(tmp_path_factory):
+    vault = oms_files.receiver(Vault(tmp_path_factory.mktemp("utility") / "home"))
+    inbox, signer = oms_files.party("utility"), oms_files.party("signer")
+    vault.run("identity", "import", "inbox", vault.file("inbox.key", inbox.key_pem), "--use", "transport")
+    vault.run("identity", "import", "signer", vault.file("signer.key", signer.key_pem), "--use", "sign",
+              "--cert", vault.file("signer.crt", signer.pem))
+    return vault
+
+
+@pytest.fixture
+def utility(prepared_utility, tmp_path):
+    """A vault with the peer "maker", the KEK "shared" and the identities "inbox" and "signer"."""
+    return prepared_utility.copy(tmp_path / "utility")
