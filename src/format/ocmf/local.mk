@@ -8,7 +8,15 @@ libcore_la_SOURCES += \
 	%D%/record.c %D%/record.h %D%/fields.c %D%/readings.c \
 	%D%/scanner.c %D%/scanner.h \
 	%D%/session.h %D%/judge.c %D%/summary.c \
-	%D%/tables.c %D%/tables.h
+	%D%/tables.c %D%/tables.h \
+	src/ops/ocmf.h src/ops/ocmf_binary.c src/ops/ocmf_check.c src/ops/ocmf_keys.c \
+	src/ops/ocmf_sign.c src/ops/ocmf_verify.c
+
+keysluice_SOURCES += src/cli/ocmf_commands.c
+
+EXTRA_PROGRAMS += bench-ocmf
+bench_ocmf_SOURCES = tests/bench/ocmf.c
+bench_ocmf_LDADD = libcore.la
 
 if HAVE_CUNIT
 check_PROGRAMS += unit-ocmf
