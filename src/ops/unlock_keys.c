@@ -192,7 +192,7 @@ add_identities(const gathering *g, ks_error *err)
 	return KS_OK;
 }
 
-/* Key wrap notices a wrong transport key, so every way of opening it may be tried. */
+/* Key wrap or a MAC notices a wrong transport key, so every way of opening it may be tried. */
 static ks_status
 try_transport_key(const gathering *g, ks_party *identity, const ks_encrypted *value, ks_error *err)
 {
@@ -228,7 +228,8 @@ add_transport_key(const gathering *g, ks_error *err)
 	ks_encrypted value = g->header->transport_key;
 	KS_AUTO(party_list) list = {0};
 
-	KS_TRY(need_identities(g, true, &list, err));
+	KS_TRY(need_identities(g, !g->must_be_named || value.cipher->algorithm == KS_WRAP_RSA_OAEP,
+	                       &list, err));
 	for (size_t i = 0; i < count_of(&list); i++)
 		KS_TRY(try_transport_key(g, party_at(&list, i), &value, err));
 	if (g->unlock->count == before && g->header->transport_may_be_pkcs1 && legacy) {
@@ -350,7 +351,10 @@ add_symmetric_keys(const gathering *g, ks_error *err)
 	     ks_request_has(g->request, KS_OPT_PASSPHRASE_FILE)))
 		KS_TRY(add_passphrase_key(g, err));
 	unlock->first_kek = unlock->count;
-	return unlock->by_passphrase ? KS_OK : add_keks(g, err);
+	/* Unchecked values get one key, and a transport key is that one. */
+	if (unlock->by_passphrase || (g->must_be_named && g->header->transport_key.cipher != NULL))
+		return KS_OK;
+	return add_keks(g, err);
 }
 
 ks_status

@@ -8,7 +8,7 @@
 #define DIGITS "0123456789"
 
 enum {
-	SEED_SIZE = 20,   /* RFC 4226, section 4 */
+	SEED_SIZE = 20,    /* RFC 4226, section 4 */
 	TOTP_SECONDS = 30, /* RFC 6238, 5.2 */
 	MAX_SERIAL = 128
 };
@@ -67,15 +67,19 @@ check_recipe(const ks_recipe *recipe, bool *is_totp, uint64_t *digits, ks_error 
 	*is_totp = strcasecmp(algorithm, "totp") == 0;
 	*digits = KS_PSKC_MIN_DIGITS;
 	if (recipe->profile != NULL)
-		return ks_fail(err, KS_ERR_USAGE,
-		               "PSKC keys take --algorithm, --digits and --manufacturer, not --profile");
+		return ks_fail(
+		    err, KS_ERR_USAGE,
+		    "PSKC keys take --algorithm, --digits and --manufacturer, not --profile");
 	if (!*is_totp && strcasecmp(algorithm, "hotp") != 0)
-		return ks_fail(err, KS_ERR_USAGE, "--algorithm is \"%s\"; it must be hotp or totp", algorithm);
-	if (recipe->digits != NULL &&
-	    (!ks_parse_uint(recipe->digits, KS_PSKC_MAX_DIGITS, digits) || *digits < KS_PSKC_MIN_DIGITS))
-		return ks_fail(err, KS_ERR_USAGE, "--digits is \"%s\"; it must be from 6 to 9", recipe->digits);
+		return ks_fail(err, KS_ERR_USAGE, "--algorithm is \"%s\"; it must be hotp or totp",
+		               algorithm);
+	if (recipe->digits != NULL && (!ks_parse_uint(recipe->digits, KS_PSKC_MAX_DIGITS, digits) ||
+	                               *digits < KS_PSKC_MIN_DIGITS))
+		return ks_fail(err, KS_ERR_USAGE, "--digits is \"%s\"; it must be from 6 to 9",
+		               recipe->digits);
 	if (recipe->manufacturer != NULL && !is_plain_text(recipe->manufacturer))
-		return ks_fail(err, KS_ERR_USAGE, "--manufacturer must be UTF-8 with no control characters");
+		return ks_fail(err, KS_ERR_USAGE,
+		               "--manufacturer must be UTF-8 with no control characters");
 	return KS_OK;
 }
 
@@ -88,11 +92,12 @@ describe_key(ks_value *attributes, bool is_totp, uint64_t digits)
 	member = ks_value_ensure(attributes, "response_format", KS_VALUE_OBJECT);
 	ks_value_set_text(member, "encoding", "DECIMAL");
 	ks_value_set_count(member, "length", digits);
+	member = ks_value_ensure(attributes, "policy", KS_VALUE_OBJECT);
+	ks_value_push(ks_value_ensure(member, "key_usage", KS_VALUE_ARRAY),
+	              ks_value_new_text("OTP"));
 	ks_value_set_int(attributes, is_totp ? "time" : "counter", 0);
 	if (is_totp)
 		ks_value_set_int(attributes, "time_interval", TOTP_SECONDS);
-	member = ks_value_ensure(attributes, "policy", KS_VALUE_OBJECT);
-	ks_value_push(ks_value_ensure(member, "key_usage", KS_VALUE_ARRAY), ks_value_new_text("OTP"));
 }
 
 /* The key's Id is the serial number, as token vendors have it. */
@@ -114,7 +119,8 @@ ks_pskc_generate(const ks_recipe *recipe, const char *device, unsigned line,
 	ks_pskc_add_id_part(&record.id, ks_text_bytes(device));
 	ks_pskc_add_id_part(&record.id, ks_text_bytes(device));
 	if (record.id.len > KS_MAX_ID_LENGTH)
-		return ks_fail(err, KS_ERR_LIMIT, "--manufacturer makes the id longer than the limit of %d bytes",
+		return ks_fail(err, KS_ERR_LIMIT,
+		               "--manufacturer makes the id longer than the limit of %d bytes",
 		               KS_MAX_ID_LENGTH);
 	if (manufacturer.len > 0)
 		ks_value_set(record.attributes, "manufacturer", ks_value_new_bytes(manufacturer));

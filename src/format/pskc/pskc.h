@@ -89,8 +89,9 @@ ks_status ks_pskc_write_origin(ks_xml_writer *writer, const ks_entry *entry, boo
 /* Writing */
 
 typedef struct {
-	ks_value *container;    /* the Id and the Extensions, as a reader will find them */
-	const ks_value *shared; /* the shared attributes that a reader holds at this point */
+	ks_value *container; /* the Id and the Extensions, as a reader will find them */
+	ks_value *shared;    /* the shared attributes that a reader holds at this point, or NULL */
+	const void *latest;  /* the last entry's `shared`, which may be gone; to save comparing */
 } ks_pskc_writing;
 
 ks_status ks_pskc_plan(ks_export_plan *plan, ks_warnings *warnings, ks_error *err);

@@ -173,7 +173,11 @@ ks_pskc_write_begin(ks_writing *writing, ks_error *err)
 
 	state->container = merge_containers(writing->shared);
 	KS_TRY(ks_value_check(state->container, err));
-	state->shared = ks_value_count(state->container) > 0 ? state->container : NULL;
+	if (ks_value_count(state->container) > 0) {
+		state->shared = ks_value_copy(state->container);
+		KS_TRY(ks_value_check(state->shared, err));
+	}
+	state->latest = state->shared;
 	ks_xml_open(w, "KeyContainer");
 	ks_xml_set(w, "xmlns", KS_PSKC_NAMESPACE);
 	ks_xml_set(w, "xmlns:ds", KS_NS_DSIG);
@@ -207,5 +211,8 @@ ks_pskc_write_end(ks_writing *writing, ks_error *err)
 void
 ks_pskc_write_clear(void *state)
 {
-	ks_value_free(((ks_pskc_writing *)state)->container);
+	ks_pskc_writing *pskc = state;
+
+	ks_value_free(pskc->container);
+	ks_value_free(pskc->shared);
 }

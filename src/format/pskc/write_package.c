@@ -63,9 +63,11 @@ write_secret(package *p, const ks_value *from)
 static void
 write_extensions(package *p, const ks_value *from)
 {
-	ks_schema_write(&p->emitter, p->in_key ? ks_pskc_key_extensions : ks_pskc_package_extensions, from);
+	ks_schema_write(&p->emitter,
+	                p->in_key ? ks_pskc_key_extensions : ks_pskc_package_extensions, from);
 	if (p->in_key || p->entry->kind == KS_ENTRY_DEVICE)
-		p->status = ks_pskc_write_origin(p->emitter.writer, p->entry, p->with_shared, p->err);
+		p->status =
+		    ks_pskc_write_origin(p->emitter.writer, p->entry, p->with_shared, p->err);
 }
 
 /* Integers go in clear, so their EncryptedValue and ValueMAC have no row. */
@@ -96,8 +98,23 @@ describe_foreign(const ks_entry *entry)
 	ks_value_set_text(attributes, "serial_no", entry->device);
 	ks_value_set_text(attributes, "key_id", entry->id);
 	if (cipher != NULL)
-		ks_value_set(attributes, "algorithm", ks_value_new_format("%s%s", cipher->base, cipher->name));
+		ks_value_set(attributes, "algorithm",
+		             ks_value_new_format("%s%s", cipher->base, cipher->name));
 	return attributes;
+}
+
+static ks_status
+follow_shared(ks_pskc_writing *state, const ks_value *shared, bool *changed, ks_error *err)
+{
+	*changed = shared != state->latest && !ks_value_equal(shared, state->shared);
+	state->latest = shared;
+	if (!*changed)
+		return KS_OK;
+	ks_value_free(KS_TAKE(state->shared));
+	if (shared == NULL)
+		return KS_OK;
+	state->shared = ks_value_copy(shared);
+	return ks_value_check(state->shared, err);
 }
 
 ks_status
@@ -111,8 +128,7 @@ ks_pskc_write_entry(ks_writing *writing, const ks_entry *entry, ks_error *err)
 		foreign = describe_foreign(entry);
 		KS_TRY(ks_value_check(foreign, err));
 	}
-	p.with_shared = entry->shared != state->shared && !ks_value_equal(entry->shared, state->shared);
-	state->shared = entry->shared;
+	KS_TRY(follow_shared(state, entry->shared, &p.with_shared, err));
 	ks_xml_open(writing->writer, "KeyPackage");
 	ks_schema_write(&p.emitter, ks_pskc_package, foreign != NULL ? foreign : entry->attributes);
 	ks_xml_close(writing->writer);
