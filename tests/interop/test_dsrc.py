@@ -116,6 +116,11 @@ def test_bad_key_is_refused_by_its_cause(site, fault, cause):
     assert cause in message and "line 2" in message
 
 
+def test_value_above_the_modulus_is_for_another_identity(any_site):
+    message = any_site.reject(key_file(key_xml(any_site, spell=lambda value: "FF" * 256)))
+    assert "wrong identity" in message
+
+
 def test_bad_file_is_refused_by_its_cause(site):
     assert '"2.0"' in site.reject(key_file(key_xml(site), version="2.0"))
     assert "no <key>" in site.reject(key_file())
