@@ -196,6 +196,8 @@ describe(ks_token *token, const CK_TOKEN_INFO *info, ks_error *err)
 	unpad(out->model, info->model, sizeof(info->model));
 	unpad(out->serial, info->serialNumber, sizeof(info->serialNumber));
 	token->is_softhsm = strstr(out->manufacturer, "SoftHSM") != NULL;
+	token->is_nss = strstr(out->manufacturer, "Mozilla") != NULL;
+	out->software = token->is_softhsm || token->is_nss;
 	selector = p11_kit_uri_get_token_info(uri);
 	memcpy(selector->label, info->label, sizeof(info->label));
 	memcpy(selector->serialNumber, info->serialNumber, sizeof(info->serialNumber));

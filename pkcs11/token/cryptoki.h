@@ -25,6 +25,7 @@ struct ks_token {
 	char *scratch; /* a folder to remove on closing, or NULL */
 	ks_token_info info;
 	bool is_softhsm;
+	bool is_nss;
 	_Atomic unsigned quirks;
 	CK_MECHANISM_TYPE aes_kw;
 	CK_MECHANISM_TYPE aes_kwp;

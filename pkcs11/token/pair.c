@@ -190,7 +190,7 @@ add_ec_numbers(const ks_session *session, ks_template *t, const EVP_PKEY *key, b
 	else
 		ks_point_to_der(ks_buf_bytes(point), value);
 	ks_template_bytes(t, is_private ? CKA_VALUE : CKA_EC_POINT, ks_buf_bytes(value));
-	if (is_private && strstr(session->token->info.manufacturer, "Mozilla") != NULL)
+	if (is_private && session->token->is_nss)
 		ks_template_bytes(t, CKA_NSS_DB, ks_buf_bytes(point));
 	return ks_buf_check(value, err);
 }

@@ -80,8 +80,12 @@ ks_rv_is_loss(CK_RV rv)
 bool
 ks_rv_is_bad_data(const ks_token *token, CK_RV rv)
 {
-	return rv != CKR_OK &&
-	       (find(rv).kind == BAD_DATA || (token->is_softhsm && rv == CKR_GENERAL_ERROR));
+	/* The software tokens have no device to fail, and use these for any operation that does. */
+	if (token->is_softhsm && rv == CKR_GENERAL_ERROR)
+		return true;
+	if (token->is_nss && (rv == CKR_DEVICE_ERROR || rv == CKR_ARGUMENTS_BAD))
+		return true;
+	return rv != CKR_OK && find(rv).kind == BAD_DATA;
 }
 
 ks_status

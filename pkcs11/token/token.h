@@ -59,8 +59,9 @@ typedef struct {
 	char model[17];
 	char serial[17];
 	char library[80];
-	char *module; /* its path */
-	char *uri;    /* selects this token and its module again */
+	bool software; /* known to give no hardware protection */
+	char *module;  /* its path */
+	char *uri;     /* selects this token and its module again */
 } ks_token_info;
 
 /* Loads the module, finds the token and logs in. Copies what it needs from `config`. */

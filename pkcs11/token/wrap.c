@@ -4,6 +4,10 @@
 
 #include "token/cryptoki.h"
 
+enum {
+	NSS_MAX_SECRET = 256
+};
+
 /* Points into itself, so it is filled in where it stands. */
 typedef struct {
 	CK_MECHANISM ck;
@@ -176,6 +180,9 @@ unwrap(ks_session *session, mechanism *m, const ks_object *kek, ks_bytes wrapped
 		if (rv == CKR_OK)
 			session->token->quirks |= KS_QUIRK_NEEDS_VALUE_LEN;
 	}
+	if (rv != CKR_OK && session->token->is_nss && kek->type != KS_KEY_RSA &&
+	    wrapped.len > NSS_MAX_SECRET + 8)
+		return ks_token_lacks(session->token, "secrets of more than 256 bytes", err);
 	/* The last two blame a value that does not suit its type, which a wrong key may give. */
 	if (ks_rv_is_bad_data(session->token, rv) || rv == CKR_TEMPLATE_INCONSISTENT ||
 	    rv == CKR_KEY_SIZE_RANGE)

@@ -126,6 +126,18 @@ refuse_conflict(const deposit *d, const ks_row *old, const ks_row *row, ks_error
 	               *old->kcv ? old->kcv : "none", old->batch, *row->kcv ? row->kcv : "none");
 }
 
+static bool
+have_same_attributes(const ks_row *a, const ks_row *b)
+{
+	KS_AUTO_PTR(ks_value) of_a = NULL;
+	KS_AUTO_PTR(ks_value) of_b = NULL;
+	ks_error ignored;
+
+	return ks_streq(a->attributes, b->attributes) ||
+	       (ks_stored_attributes(a, &of_a, &ignored) == KS_OK &&
+	        ks_stored_attributes(b, &of_b, &ignored) == KS_OK && ks_value_equal(of_a, of_b));
+}
+
 /* Key wrap is deterministic, so the same key has the same ciphertext. */
 static ks_status
 meet_known_id(deposit *d, const ks_row *row, bool *added, ks_error *err)
@@ -141,8 +153,7 @@ meet_known_id(deposit *d, const ks_row *row, bool *added, ks_error *err)
 		if (ks_streq(old.state, KS_STATE_RETIRED))
 			ks_warn(d->warnings,
 			        "the key %s is in the vault already, and stays retired", row->id);
-		else if (!ks_streq(old.attributes, row->attributes) ||
-		         !ks_streq(old.type, row->type))
+		else if (!have_same_attributes(&old, row) || !ks_streq(old.type, row->type))
 			ks_warn(
 			    d->warnings,
 			    "the key %s is in the vault already with other attributes, which stay",

@@ -207,7 +207,7 @@ judge_stranger(const search *s, ks_warnings *warnings, ks_error *err)
 	return ks_fail(
 	    err, KS_ERR_SIGNATURE,
 	    "the signature was not made by any peer%s; add the signer with `keysluice peer add`, "
-	    "or pass --allow unverified",
+	    "or import with --allow unverified",
 	    ks_buf_text(&more));
 }
 

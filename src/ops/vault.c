@@ -428,8 +428,6 @@ ks_vault_describe_token(const ks_vault *vault)
 	ks_value_set_text(token, "serial", info->serial);
 	ks_value_set_text(token, "library", info->library);
 	ks_value_set_text(token, "module", info->module);
-	ks_value_set_bool(token, "software",
-	                  strstr(info->manufacturer, "SoftHSM") != NULL ||
-	                      strstr(info->manufacturer, "Mozilla") != NULL);
+	ks_value_set_bool(token, "software", info->software);
 	return token;
 }

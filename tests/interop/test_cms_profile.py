@@ -66,7 +66,6 @@ VARIANTS = {
     "NULL for the digest": ({"digestParameters": NULL}, "digestAlgorithm has NULL"),
     "NULL for the wrap": ({"wrap": algorithm(ref.WRAPS[16], NULL)}, "key wrap"),
     "NULL for the curve": ({"namedCurve": NULL}, "originatorKey has NULL"),
-    "rid by issuer": ({"rid": RECEIVER.issuer_and_serial()}, "rid is an issuerAndSerialNumber"),
 }
 
 
@@ -93,6 +92,7 @@ DEPARTURES = [
     ({"signerInfos": []}, "signerInfos holds 0"),
     ({"signerInfos": lambda usual: usual * 2}, "signerInfos holds 2"),
     ({"signerVersion": integer(1)}, "SignerInfo.version is 1"),
+    ({"rid": RECEIVER.issuer_and_serial()}, "rid is an issuerAndSerialNumber"),
     ({"sid": SENDER.issuer_and_serial()}, "sid is an issuerAndSerialNumber"),
     ({"digestAlgorithm": SHA1}, "digestAlgorithm is 1.3.14.3.2.26"),
     ({"digestParameters": integer(1)}, "digestAlgorithm must have no parameters"),

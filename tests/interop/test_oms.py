@@ -82,8 +82,8 @@ RICH = document(
     + device(1, device_key(key(secret(1), version=2, info="<KeyName>Preset &amp; old</KeyName>")
                            + key(secret(2), version=10), index=10)
              + device_key(key(secret(3, 32)), index=2)
-             + device_key(key(secret(4, 600)), index=3, kind="Certificate")
-             + device_key(key(None, wrapped=keywrap.aes_key_wrap_with_padding(KEK, secret(5, 333))),
+             + device_key(key(secret(4, 248)), index=3, kind="Certificate")
+             + device_key(key(None, wrapped=keywrap.aes_key_wrap_with_padding(KEK, secret(5, 133))),
                           index=4, kind="Certificate")
              + '<VendorDeviceData><v:imei a="&quot;&#10;">35<!-- x -->78</v:imei></VendorDeviceData>',
              attributes=' v:line="7 &amp; 8" shelf="a"')
@@ -94,7 +94,7 @@ def test_every_element_is_kept_and_written_again(utility, any_vault):
     assert utility.json("import", utility.file("in.xml", sign(RICH)))["imported"] == 5
     listed = utility.json("list")
     assert [(k["type"], k["bits"]) for k in listed] == [
-        ("aes", 128), ("aes", 128), ("aes", 256), ("generic", 4800), ("generic", 2664)]
+        ("aes", 128), ("aes", 128), ("aes", 256), ("generic", 1984), ("generic", 1064)]
     out = export(utility, "--kek", "shared")
     root = etree.parse(str(out)).getroot()
     assert root.findtext(".//{urn:example:vendor}order") == "Zürich & <Söhne> ]]>"
@@ -110,6 +110,28 @@ def test_every_element_is_kept_and_written_again(utility, any_vault):
     any_vault.run("peer", "add", "utility", utility.home / "signer.crt")
     any_vault.run("import", out, "--batch", listed[0]["batch"])
     assert any_vault.json("list") == listed
+
+
+def test_a_long_certificate_is_kept_or_refused_by_name(any_vault):
+    vault = oms.receiver(any_vault)
+    path = vault.file("in.xml", sign(document(device(1, device_key(key(secret(1, 1200)), kind="Certificate")))))
+    if vault.token == "nss":
+        assert "more than 256 bytes" in vault.refused("import", path)
+        return
+    vault.run("import", path)
+    vault.identity("signer", "p256", "sign")
+    assert list(oms.open_with_openssl(export(vault, "--kek", "shared"), KEK).values()) == [secret(1, 1200)]
+
+
+def test_the_identity_is_found_by_trial(any_vault):
+    vault = oms.receiver(any_vault)
+    text = sign(document(oms.transport_key(secret(9), party("utility"))
+                         + device(1, kek=secret(9), info=BY_TRANSPORT_KEY)))
+    for name in ("customer", "stranger", "utility"):
+        assert "identity" in vault.refused("import", vault.file("in.xml", text))
+        vault.run("identity", "import", name, vault.file("k", party(name).key_pem), "--use", "transport")
+    vault.run("import", vault.home / "in.xml")
+    assert kcvs(vault) == expected(1)
 
 
 def test_an_export_passes_the_shared_schema(utility):

@@ -107,8 +107,8 @@ examine_encrypted_key(const cms_encrypted_key *key, const ks_cms_cipher *cipher,
 	} else {
 		recipient->issuer = key->rid->issuerAndSerialNumber->issuer;
 		recipient->serial = key->rid->issuerAndSerialNumber->serialNumber;
-		cms_tolerate(findings,
-		             "rid is an issuerAndSerialNumber, where the profile has rKeyId");
+		cms_refuse(findings,
+		           "rid is an issuerAndSerialNumber, where the profile has rKeyId");
 	}
 	recipient->encrypted_key = cms_bytes(key->encryptedKey);
 	if (cipher != NULL &&
@@ -184,11 +184,7 @@ ks_cms_recipient_at(const ks_cms_message *message, size_t index)
 bool
 ks_cms_recipient_is(const ks_cms_recipient *recipient, const ks_cms_party *party)
 {
-	if (recipient->issuer == NULL)
-		return ks_cms_has_key_id(party, recipient->key_id);
-	return party->cert != NULL &&
-	       ASN1_INTEGER_cmp(recipient->serial, X509_get0_serialNumber(party->cert)) == 0 &&
-	       X509_NAME_cmp(recipient->issuer, X509_get_issuer_name(party->cert)) == 0;
+	return recipient->issuer == NULL && ks_cms_has_key_id(party, recipient->key_id);
 }
 
 void
