@@ -16,7 +16,7 @@ check_LTLIBRARIES =
 check_PROGRAMS =
 EXTRA_PROGRAMS =
 TESTS =
-EXTRA_DIST = LICENSE
+EXTRA_DIST = .ci .clang-format .clang-tidy LICENSE README.md contrib debian doc examples scripts tests
 CLEANFILES =
 
 # libbase and libcore hold the library's code, so that unit tests and fuzzers reach its inside.
@@ -57,3 +57,19 @@ include src/ops/upkeep/local.mk
 include src/cli/ceremony/local.mk
 include src/service/local.mk
 include tests/unit/local.mk
+include tests/fuzz/local.mk
+include tests/bench/local.mk
+include doc/local.mk
+
+completiondir = $(datadir)/bash-completion/completions
+
+install-data-local:
+	$(MKDIR_P) $(DESTDIR)$(completiondir)
+	$(INSTALL_DATA) $(srcdir)/contrib/keysluice.bash $(DESTDIR)$(completiondir)/keysluice
+
+uninstall-local:
+	rm -f $(DESTDIR)$(completiondir)/keysluice
+
+dist-hook:
+	find $(distdir) \( -name __pycache__ -o -name .deps -o -name .libs -o -name .dirstamp \
+		-o -name '*.o' -o -name '*.lo' \) -prune -exec rm -rf {} +

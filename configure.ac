@@ -12,6 +12,8 @@ AM_PROG_AR
 LT_INIT([disable-static])
 AC_SYS_LARGEFILE
 
+AM_PATH_PYTHON([3.9])
+
 PKG_CHECK_MODULES([CRYPTO], [libcrypto >= 3.0])
 PKG_CHECK_MODULES([P11KIT], [p11-kit-1 >= 0.23])
 PKG_CHECK_MODULES([LIBP11], [libp11 >= 0.4.12])
@@ -53,6 +55,10 @@ AS_IF([test "$enable_sanitizers" = yes],
   [HARDEN_CFLAGS="-fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer"],
   [AS_CASE([" $CFLAGS $CPPFLAGS "], [*_FORTIFY_SOURCE*|*" -O0 "*], [],
      [*" -O"*], [HARDEN_CFLAGS="-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2"])])
+AC_ARG_ENABLE([libfuzzer],
+  [AS_HELP_STRING([--enable-libfuzzer], [link the fuzz targets with libFuzzer; needs clang])])
+AM_CONDITIONAL([LIBFUZZER], [test "$enable_libfuzzer" = yes])
+AS_IF([test "$enable_libfuzzer" = yes], [HARDEN_CFLAGS="$HARDEN_CFLAGS -fsanitize=fuzzer-no-link"])
 KS_TRY_FLAGS([HARDEN_CFLAGS], [-fstack-protector-strong -fstack-clash-protection -fcf-protection])
 KS_TRY_FLAGS([HARDEN_LDFLAGS], [-Wl,-z,relro -Wl,-z,now -Wl,-z,noexecstack -Wl,--as-needed])
 AC_SUBST([WARN_CFLAGS])

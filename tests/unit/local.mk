@@ -7,6 +7,6 @@ libunit_la_LIBADD = $(CUNIT_LIBS)
 
 check_PROGRAMS += unit-core
 TESTS += unit-core
-unit_core_SOURCES = %D%/base_test.c
+unit_core_SOURCES = %D%/base_test.c %D%/xml_test.c
 unit_core_LDADD = libunit.la libcore.la
 endif

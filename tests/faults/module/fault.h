@@ -7,15 +7,18 @@
  *   FAULT_FAIL_AT      Fail the Nth call, from 1, without forwarding it. C_Finalize alone is
  *                      forwarded even so, because SoftHSM needs it before the process exits.
  *   FAULT_FAIL_RV      With this code, decimal or 0x..., instead of CKR_DEVICE_ERROR.
- *   FAULT_FAIL_ONLY    Count only the calls of this function, such as C_UnwrapKey, for
- * FAULT_FAIL_AT. FAULT_DROP_AT      Close all sessions before the Nth call. FAULT_GONE_FILE While
- * this file exists, calls give CKR_DEVICE_REMOVED and end all sessions. FAULT_MAX_OBJECTS  Give
- * CKR_DEVICE_MEMORY beyond so many live objects made by this process. FAULT_PIN=locked   C_Login
- * gives CKR_PIN_LOCKED. FAULT_REPORT       Write this file at C_Finalize and at exit. It is a JSON
- * object: calls, logins            how many calls there were, and how many of C_Login functions the
- * calls of each function that was called faults                   the failures and drops that were
- * acted out peak_session_objects     the most session objects that lived at once
- *       left_session_objects     those not destroyed when the client closed their session or ended
+ *   FAULT_FAIL_ONLY    Count only this function's calls, such as C_UnwrapKey, for FAULT_FAIL_AT.
+ *   FAULT_DROP_AT      Close all sessions before the Nth call.
+ *   FAULT_KILL_AT      End the process with SIGKILL before the Nth call.
+ *   FAULT_GONE_FILE    While this file exists, calls give CKR_DEVICE_REMOVED and end all sessions.
+ *   FAULT_MAX_OBJECTS  Give CKR_DEVICE_MEMORY beyond so many live objects made by this process.
+ *   FAULT_PIN=locked   C_Login gives CKR_PIN_LOCKED.
+ *   FAULT_REPORT       Write this file at C_Finalize and at exit. It is a JSON object:
+ *       calls, logins            how many calls there were, and how many of C_Login
+ *       functions                the calls of each function that was called
+ *       faults                   the failures and drops that were acted out
+ *       peak_session_objects     the most session objects that lived at once
+ *       left_session_objects     those not destroyed before their session or the client ended
  *       dropped_session_objects  those that went with sessions which this module closed
  *       left_token_objects       token objects made and not destroyed
  *   FAULT_QUIRKS       A list, with commas, of:

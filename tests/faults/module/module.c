@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <pthread.h>
+#include <signal.h>
 #include <stdio.h>
 #include <time.h>
 #include <unistd.h>
@@ -20,7 +21,7 @@ typedef enum {
 static const char *const names[] = {EACH_FUNCTION(AS_NAME)};
 
 static struct {
-	uint64_t delay_us, fail_at, fail_rv, drop_at, max_objects;
+	uint64_t delay_us, fail_at, fail_rv, drop_at, kill_at, max_objects;
 	/* FUNCTION_COUNT for all. */
 	function fail_only;
 	const char *gone_file, *report;
@@ -89,6 +90,8 @@ admit(function called)
 	                       : called == settings.fail_only && own_number == settings.fail_at;
 
 	delay();
+	if (number == settings.kill_at)
+		raise(SIGKILL);
 	faults += gone || fails || number == settings.drop_at;
 	if (gone || number == settings.drop_at)
 		drop_sessions();
@@ -157,6 +160,7 @@ read_settings(void)
 	       read_number("FAULT_FAIL_AT", &settings.fail_at) &&
 	       read_number("FAULT_FAIL_RV", &settings.fail_rv) &&
 	       read_number("FAULT_DROP_AT", &settings.drop_at) &&
+	       read_number("FAULT_KILL_AT", &settings.kill_at) &&
 	       read_number("FAULT_MAX_OBJECTS", &settings.max_objects);
 }
 

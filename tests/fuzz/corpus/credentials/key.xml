@@ -1,0 +1,1 @@
+<RSAKeyValue><Modulus>0pBpGMRPBM0hDR/rTxye0VNInQlAsI3vna3FPVAGqAd+68zfgkUlzvjjLEY+TQYwofet7zuo4LUa1Arl/PviyZwoLoEy6J6hepbrYM4mVPT+UgZAMZ8H445G9Pf6r4WZqnpBHwWUhlaynyYYJkuCwfyD+lYvs7BiAQ6OWbtpUMU=</Modulus><Exponent>AQAB</Exponent></RSAKeyValue>
