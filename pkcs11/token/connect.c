@@ -126,8 +126,15 @@ initialise(ks_token *token, ks_error *err)
 	return KS_OK;
 }
 
+/* Another slot's trouble is not ours, so a failure counts only if no slot matches. */
 static bool
-slot_matches(ks_token *token, CK_SLOT_ID slot, CK_TOKEN_INFO *info)
+answered(const ks_token *token, CK_RV rv, const char *function, ks_error *trouble)
+{
+	return ks_rv_status(token, rv, function, NULL, trouble) == KS_OK;
+}
+
+static bool
+slot_matches(ks_token *token, CK_SLOT_ID slot, CK_TOKEN_INFO *info, ks_error *trouble)
 {
 	const CK_SLOT_ID wanted = p11_kit_uri_get_slot_id(token->uri);
 	CK_SLOT_INFO slot_info;
@@ -135,7 +142,8 @@ slot_matches(ks_token *token, CK_SLOT_ID slot, CK_TOKEN_INFO *info)
 	return (wanted == (CK_SLOT_ID)-1 || wanted == slot) &&
 	       (info->flags & CKF_TOKEN_INITIALIZED) != 0 &&
 	       p11_kit_uri_match_token_info(token->uri, info) &&
-	       token->p11->C_GetSlotInfo(slot, &slot_info) == CKR_OK &&
+	       answered(token, token->p11->C_GetSlotInfo(slot, &slot_info), "C_GetSlotInfo",
+	                trouble) &&
 	       p11_kit_uri_match_slot_info(token->uri, &slot_info);
 }
 
@@ -146,6 +154,7 @@ find_slot(ks_token *token, bool blank, CK_TOKEN_INFO *found, ks_error *err)
 	KS_AUTO(ks_buf) seen = {0};
 	CK_SLOT_ID slots[MAX_SLOTS];
 	CK_ULONG count = 0;
+	ks_error trouble = {0};
 	size_t matches = 0;
 
 	/* Some modules look for their slots only when asked for the count. */
@@ -156,13 +165,14 @@ find_slot(ks_token *token, bool blank, CK_TOKEN_INFO *found, ks_error *err)
 		CK_TOKEN_INFO info;
 		char label[sizeof(info.label) + 1];
 
-		if (token->p11->C_GetTokenInfo(slots[i], &info) != CKR_OK)
+		if (!answered(token, token->p11->C_GetTokenInfo(slots[i], &info), "C_GetTokenInfo",
+		              &trouble))
 			continue;
 		unpad(label, info.label, sizeof(info.label));
 		if (*label != '\0')
 			ks_buf_printf(&seen, "%s\"%s\"", seen.len > 0 ? ", " : "", label);
 		if (blank ? (info.flags & CKF_TOKEN_INITIALIZED) == 0
-		          : slot_matches(token, slots[i], &info)) {
+		          : slot_matches(token, slots[i], &info, &trouble)) {
 			token->slot = slots[i];
 			*found = info;
 			matches++;
@@ -170,6 +180,9 @@ find_slot(ks_token *token, bool blank, CK_TOKEN_INFO *found, ks_error *err)
 	}
 	if (matches == 1)
 		return KS_OK;
+	if (matches == 0 && trouble.status != KS_OK)
+		return ks_fail(err, KS_ERR_TOKEN, "cannot find the token in %s: %s",
+		               token->info.module, trouble.message);
 	return ks_fail(err, KS_ERR_TOKEN, "%s token of %s matches the URI; its tokens: %s",
 	               matches == 0 ? "no" : "more than one", token->info.module,
 	               seen.len > 0 ? ks_buf_text(&seen) : "none");

@@ -329,6 +329,8 @@ ks_vault_login(ks_vault *vault, ks_error *err)
 		drop_session(vault);
 	status = vault->session == NULL ? log_in(vault, err) : KS_OK;
 	if (status != KS_OK && vault->session != NULL) {
+		ks_object_clear(&vault->storage_key);
+		ks_object_clear(&vault->seal_key);
 		/* A token that came back may show its objects only to a new connection. */
 		ks_session_abandon(vault->session);
 		drop_session(vault);
