@@ -9,8 +9,9 @@ typedef struct {
 	const char *kek;
 	size_t number; /* from 1 */
 	size_t count;
-	const char *kcv;     /* of the component, once that is known */
-	const char *problem; /* why the last attempt was refused, or NULL; it never holds a secret */
+	const char *kcv; /* of the component, once that is known */
+	const char
+	    *problem; /* why the last attempt was refused, or NULL; it never holds a secret */
 } ks_custodian;
 
 /* How to reach the people. `hex` is locked memory that the library wipes; make no copy of it. */

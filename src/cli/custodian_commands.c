@@ -52,14 +52,14 @@ const cli_command cli_custodian_commands[] = {
         .details = "Each custodian types one component in hex, without echo, and confirms its\n"
                    "check value. The key is their XOR, which is formed in the token.",
         .example = "kek combine partner --type aes --components 3 --kcv 5A3F09",
-        .options = CLI_OPTIONS(
-            CLI_NAME_OPERAND("what to call it"),
-            {KS_OPT_TYPE, "TYPE", CLI_REQUIRED, "aes, 3des or camellia"},
-            {KS_OPT_COMPONENTS, "N", 0, "the number of custodians, 2 to 9"},
-            {KS_OPT_BITS, "N", 0, "128, 192 or 256; by default the first component's"},
-            {KS_OPT_KCV, "HEX", 0, "the check value that the whole key must have"},
-            {KS_OPT_COMPONENT_FILE, "FILE", CLI_REPEATS,
-             "a component in hex, in place of a prompt; give one for each"}),
+        .options =
+            CLI_OPTIONS(CLI_NAME_OPERAND("what to call it"),
+                        {KS_OPT_TYPE, "TYPE", CLI_REQUIRED, "aes, 3des or camellia"},
+                        {KS_OPT_COMPONENTS, "N", 0, "the number of custodians, 2 to 9"},
+                        {KS_OPT_BITS, "N", 0, "128, 192 or 256; by default the first component's"},
+                        {KS_OPT_KCV, "HEX", 0, "the check value that the whole key must have"},
+                        {KS_OPT_COMPONENT_FILE, "FILE", CLI_REPEATS,
+                         "a component in hex, in place of a prompt; give one for each"}),
         .operation = combine,
         .print = print_kek,
     },

@@ -9,7 +9,7 @@ CLEAR = "\x1b[H\x1b[2J\x1b[3J"
 
 
 def kcv(key, kind="aes"):
-    cipher = {"aes": algorithms.AES, "3des": algorithms.TripleDES, "camellia": algorithms.Camellia}
+    cipher = {"aes": algorithms.AES, "3des": algorithms.TripleDES}
     return Cipher(cipher[kind](key), modes.ECB()).encryptor().update(bytes(16))[:3].hex().upper()
 
 

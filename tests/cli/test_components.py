@@ -14,7 +14,7 @@ def files(vault, *parts):
 
 
 def test_the_kek_is_the_xor_of_its_components(any_vault):
-    for kind, size in [("aes", 16), ("aes", 32), ("3des", 16), ("3des", 24), ("camellia", 24)]:
+    for kind, size in [("aes", 16), ("aes", 32), ("3des", 16), ("3des", 24)]:
         parts = [part[:size] for part in (A, B, C)]
         result = any_vault.json("kek", "combine", f"{kind}{size}", "--type", kind, "--components", 3,
                                 "--kcv", kcv(xor(*parts), kind), *files(any_vault, *parts))

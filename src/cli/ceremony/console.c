@@ -99,7 +99,8 @@ greet(const ks_custodian *who, ks_error *err)
 	if (who->problem != NULL) {
 		ks_buf_printf(&text, "That was refused: %s. Try again.\n", who->problem);
 	} else {
-		ks_buf_printf(&text, "\nCustodian %zu of %zu for the KEK ", who->number, who->count);
+		ks_buf_printf(&text, "\nCustodian %zu of %zu for the KEK ", who->number,
+		              who->count);
 		ks_text_add_printable(&text, who->kek);
 		ks_buf_add_text(&text, ". Everyone else looks away.\n");
 	}
@@ -113,8 +114,8 @@ show_component(void *context, const ks_custodian *who, const char *hex, ks_error
 
 	(void)context;
 	KS_TRY(greet(who, err));
-	KS_TRY(ask("Press Enter when you alone can see the screen: ", false, line, sizeof(line),
-	           err));
+	KS_TRY(
+	    ask("Press Enter when you alone can see the screen: ", false, line, sizeof(line), err));
 	snprintf(line, sizeof(line), "\nComponent %zu of %zu: ", who->number, who->count);
 	KS_TRY(tell(line, err));
 	KS_TRY(tell(hex, err));

@@ -184,14 +184,13 @@ check(const ks_buf *text, const EVP_PKEY *key, ks_value **record, ks_error *err)
 	if (claimed == NULL || ks_streq(claimed, fingerprint))
 		return ks_fail(err, status,
 		               "the signature does not match: it was changed after it was signed");
-	return ks_fail(err, status,
-	               "the signature does not match: the certificate has the key %s, and the "
-	               "transcript names %s%.64s",
-	               fingerprint,
-	               ks_value_is_true(ks_value_get(*record, "rehearsal"))
-	                   ? "a rehearsal's stand-in, "
-	                   : "",
-	               claimed);
+	return ks_fail(
+	    err, status,
+	    "the signature does not match: the certificate has the key %s, and the "
+	    "transcript names %s%.64s",
+	    fingerprint,
+	    ks_value_is_true(ks_value_get(*record, "rehearsal")) ? "a rehearsal's stand-in, " : "",
+	    claimed);
 }
 
 ks_status
