@@ -201,7 +201,7 @@ def test_imports_must_be_signed_and_no_key_shows(vault, new_vault):
         operator, station = service.client("operator"), service.client("station")
         status, problem = operator.call("POST", "/v1/imports",
                                         (supplier.home / "unsigned.xml").read_bytes())
-        assert status == 403 and "signed" in problem["detail"]
+        assert status == 403 and "no signature" in problem["detail"]
         assert operator.ok("POST", "/v1/imports?from=supplier&batch=in",
                            (supplier.home / "signed.xml").read_bytes())["imported"] == 1
         answers = [station.issue(din(1), {})[1], station.issue(din(2))[1]]
