@@ -63,16 +63,13 @@ ks_hex_decode(ks_buf *out, ks_bytes text)
 	return high < 0 || undo(out, start);
 }
 
+/* Without branches, which random text would mispredict and a secret's text would show in. */
 static int
 base64_digit(uint8_t c)
 {
-	if (c >= 'A' && c <= 'Z')
-		return c - 'A';
-	if (c >= 'a' && c <= 'z')
-		return c - 'a' + 26;
-	if (c >= '0' && c <= '9')
-		return c - '0' + 52;
-	return c == '+' ? 62 : c == '/' ? 63 : -1;
+	return -1 + ((unsigned)(c - 'A') < 26) * (c - 'A' + 1) +
+	       ((unsigned)(c - 'a') < 26) * (c - 'a' + 27) +
+	       ((unsigned)(c - '0') < 10) * (c - '0' + 53) + (c == '+') * 63 + (c == '/') * 64;
 }
 
 /* Not EVP_DecodeUpdate: it stops at a dash without a word and leaves text in unwiped memory. */
@@ -80,26 +77,26 @@ bool
 ks_base64_decode(ks_buf *out, ks_bytes text)
 {
 	const size_t start = out->len;
-	size_t padding = 0;
-	unsigned bits = 0;
-	unsigned held = 0;
+	uint8_t *to = ks_buf_extend(out, text.len / 4 * 3 + 3);
+	size_t padding = 0, len = 0;
+	unsigned bits = 0, held = 0;
 
-	for (size_t i = 0; i < text.len; i++) {
+	for (size_t i = 0; to != NULL && i < text.len; i++) {
 		const int digit = base64_digit(text.data[i]);
 
 		if (digit >= 0 && padding == 0) {
 			bits = (bits << 6 | (unsigned)digit) & 0xFFFF;
 			held += 6;
-			if (held >= 8) {
-				held -= 8;
-				ks_buf_add_byte(out, (uint8_t)(bits >> held));
-			}
+			to[len] = (uint8_t)(bits >> (held & 7));
+			len += held >> 3;
+			held &= 7;
 		} else if (text.data[i] == '=') {
 			padding++;
 		} else if (!ks_is_space(text.data[i])) {
 			return undo(out, start);
 		}
 	}
+	ks_buf_truncate(out, start + len);
 	return (held != 6 && padding <= held / 2) || undo(out, start);
 }
 

@@ -16,7 +16,7 @@ ks_hash ks_dsig_digest_by_uri(const char *uri);
 const char *ks_dsig_method_uri(bool is_ecdsa, ks_hash hash);
 
 typedef enum {
-	KS_DSIG_STANDARD,
+	KS_DSIG_STANDARD, /* most such files are unsigned, so only a signed one is canonicalised */
 	KS_DSIG_OR_OMS_ANNEX /* also reads the signature as the OMS annex's program makes it */
 } ks_dsig_dialect;
 

@@ -297,6 +297,7 @@ ks_dsig_read(ks_source *source, const ks_xml_handler *handler, ks_dsig_dialect d
 {
 	static const ks_c14n_mode usual = {.kind = KS_C14N_INCLUSIVE};
 	KS_AUTO(scan) s = {.inner = handler, .signature = signature};
+	const bool guessed = dialect != KS_DSIG_STANDARD;
 	ks_xml_handler pass = *handler;
 	ks_digest digest;
 
@@ -304,11 +305,13 @@ ks_dsig_read(ks_source *source, const ks_xml_handler *handler, ks_dsig_dialect d
 	pass.root = on_root;
 	pass.child = on_child;
 	pass.context = &s;
-	KS_TRY(digest_pass(source, &pass, &usual, KS_HASH_SHA256, &digest, err));
+	KS_TRY(guessed ? digest_pass(source, &pass, &usual, KS_HASH_SHA256, &digest, err)
+	               : ks_xml_read(source, &pass, err));
 	if (!signature->present || signature->flaw[0] != '\0')
 		return KS_OK;
 	pass.root = pass.child = NULL;
-	if (s.content_mode.kind != usual.kind || signature->content_hash != KS_HASH_SHA256)
+	if (!guessed || s.content_mode.kind != usual.kind ||
+	    signature->content_hash != KS_HASH_SHA256)
 		KS_TRY(digest_pass(source, &pass, &s.content_mode, signature->content_hash, &digest,
 		                   err));
 	if (!matches(&s, &digest) && pass.saw_carriage_return) {

@@ -84,8 +84,9 @@ generate(const ks_recipe *recipe, const char *mark, unsigned line, const ks_reco
 	ks_key_type type = KS_KEY_2TDES;
 
 	if (recipe->profile != NULL || recipe->digits != NULL || recipe->manufacturer != NULL)
-		return ks_fail(err, KS_ERR_USAGE,
-		               "DSRC keys take --algorithm, not --profile, --digits or --manufacturer");
+		return ks_fail(
+		    err, KS_ERR_USAGE,
+		    "DSRC keys take --algorithm, not --profile, --digits or --manufacturer");
 	if (recipe->algorithm != NULL && !ks_dsrc_type_by_name(recipe->algorithm, &type))
 		return ks_fail(err, KS_ERR_USAGE, "--algorithm is \"%s\"; it must be 2tdes or aes",
 		               recipe->algorithm);

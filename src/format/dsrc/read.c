@@ -25,8 +25,9 @@ read_id(const ks_reading *reading, const ks_xml_node *key, ks_record *record, ks
 		return ks_xml_fail(err, KS_ERR_INPUT, node,
 		                   "<ContextMark> must be hex digits, such as 30C00B00010B");
 	if (mark.len != KS_DSRC_MARK_SIZE)
-		ks_warn(reading->warnings, "line %u: the ContextMark has %zu bytes, not the usual %d",
-		        node->line, mark.len, KS_DSRC_MARK_SIZE);
+		ks_warn(reading->warnings,
+		        "line %u: the ContextMark has %zu bytes, not the usual %d", node->line,
+		        mark.len, KS_DSRC_MARK_SIZE);
 	ks_hex_encode(&record->device, ks_buf_bytes(&mark), KS_HEX_UPPER);
 	ks_buf_printf(&record->id, "dsrc/%s/%s", ks_buf_text(&record->device),
 	              ks_value_get_text(record->attributes, "reference"));
@@ -70,9 +71,9 @@ read_type(const ks_xml_node *key, ks_record *record, ks_error *err)
 		record->types[1] = KS_KEY_AES;
 		record->type_count = 2;
 	} else if (!ks_dsrc_type_by_name(algorithm, &record->types[0])) {
-		return ks_xml_fail(err, KS_ERR_UNSUPPORTED, key,
-		                   "the algorithm \"%.64s\" is not supported; only 2TDES and AES are",
-		                   algorithm);
+		return ks_xml_fail(
+		    err, KS_ERR_UNSUPPORTED, key,
+		    "the algorithm \"%.64s\" is not supported; only 2TDES and AES are", algorithm);
 	}
 	return KS_OK;
 }
@@ -143,9 +144,9 @@ ks_dsrc_read_root(ks_reading *reading, const ks_xml_node *root, ks_error *err)
 	if (version[0] != '1' ||
 	    (version[1] != '\0' &&
 	     (version[1] != '.' || version[2 + strspn(version + 2, "0123456789")] != '\0')))
-		return ks_xml_fail(err, KS_ERR_UNSUPPORTED, root,
-		                   "the DSRC keyfile version \"%.32s\" is not supported; only 1.x is",
-		                   version);
+		return ks_xml_fail(
+		    err, KS_ERR_UNSUPPORTED, root,
+		    "the DSRC keyfile version \"%.32s\" is not supported; only 1.x is", version);
 	if (!ks_streq(version, KS_DSRC_VERSION))
 		ks_warn(reading->warnings, "line %u: version %.32s is read as " KS_DSRC_VERSION,
 		        root->line, version);

@@ -18,13 +18,15 @@ ks_dsrc_plan(ks_export_plan *plan, ks_warnings *warnings, ks_error *err)
 	(void)warnings;
 	if (plan->recipient != KS_FOR_PEER || plan->mac != KS_HASH_NONE ||
 	    (plan->cipher != NULL && plan->cipher != oaep))
-		return ks_fail(err, KS_ERR_USAGE,
-		               "a DSRC keyfile is always under RSA-OAEP with SHA-256; use --to with no "
-		               "--cipher or --mac, or --format pskc");
+		return ks_fail(
+		    err, KS_ERR_USAGE,
+		    "a DSRC keyfile is always under RSA-OAEP with SHA-256; use --to with no "
+		    "--cipher or --mac, or --format pskc");
 	if (plan->kek->type != KS_KEY_RSA || plan->kek->length != KS_DSRC_RSA_SIZE)
-		return ks_fail(err, KS_ERR_UNSUPPORTED,
-		               "a DSRC keyfile is encrypted with RSA-2048, and the peer's key is of "
-		               "another kind or size; ask for such a key, or use --format pskc");
+		return ks_fail(
+		    err, KS_ERR_UNSUPPORTED,
+		    "a DSRC keyfile is encrypted with RSA-2048, and the peer's key is of "
+		    "another kind or size; ask for such a key, or use --format pskc");
 	plan->cipher = oaep;
 	plan->oaep_hash = KS_HASH_SHA256;
 	return KS_OK;
@@ -38,10 +40,11 @@ ks_dsrc_admit(const ks_entry *entry, ks_error *err)
 	KS_AUTO(ks_buf) id = {0};
 
 	if (!ks_streq(entry->format, ks_dsrc_format.name) || entry->kind != KS_ENTRY_KEY)
-		return ks_fail(err, KS_ERR_UNSUPPORTED,
-		               "it came as %s and has no context mark or key reference; select other "
-		               "keys, or use --format pskc",
-		               entry->format);
+		return ks_fail(
+		    err, KS_ERR_UNSUPPORTED,
+		    "it came as %s and has no context mark or key reference; select other "
+		    "keys, or use --format pskc",
+		    entry->format);
 	/* A PSKC file can carry any key and any attributes under any id. */
 	if ((entry->type != KS_KEY_2TDES && entry->type != KS_KEY_AES) ||
 	    entry->length != KS_DSRC_KEY_SIZE)

@@ -40,7 +40,9 @@ ks_pskc_origin_in(const ks_xml_node *extensions)
 {
 	const ks_xml_node *first = ks_xml_first(extensions);
 
-	return ks_xml_is(first, KS_PSKC_OWN_NAMESPACE, "Origin") && ks_xml_next(first) == NULL ? first : NULL;
+	return ks_xml_is(first, KS_PSKC_OWN_NAMESPACE, "Origin") && ks_xml_next(first) == NULL
+	           ? first
+	           : NULL;
 }
 
 static ks_status
@@ -52,8 +54,8 @@ read_object(const ks_xml_node *origin, const char *name, ks_value **object, ks_e
 		if (ks_xml_is(piece, NULL, name))
 			ks_buf_add(&json, piece->text, piece->text_len);
 	KS_TRY(ks_buf_check(&json, err));
-	KS_TRY_IN(ks_value_from_json(ks_buf_text(&json), json.len, object, err), err, "line %u: <%s>",
-	          origin->line, name);
+	KS_TRY_IN(ks_value_from_json(ks_buf_text(&json), json.len, object, err), err,
+	          "line %u: <%s>", origin->line, name);
 	if (ks_value_type_of(*object) != KS_VALUE_OBJECT)
 		return ks_xml_fail(err, KS_ERR_INPUT, origin, "<%s> is no JSON object", name);
 	return KS_OK;
@@ -69,7 +71,8 @@ read_shared(const ks_reading *reading, const ks_xml_node *origin, ks_error *err)
 	KS_TRY(read_object(origin, "Shared", &shared, err));
 	if (reading->first_pass || reading->sink.shared == NULL)
 		return KS_OK;
-	return reading->sink.shared(reading->sink.context, ks_value_count(shared) > 0 ? shared : NULL, err);
+	return reading->sink.shared(reading->sink.context,
+	                            ks_value_count(shared) > 0 ? shared : NULL, err);
 }
 
 /* A file must not file a key under another device than the one that it shows to other readers. */
@@ -81,16 +84,18 @@ read_id(const ks_xml_node *origin, const ks_value *said, ks_record *record, ks_e
 
 	if (id == NULL || device == NULL || *device == '\0' || strchr(device, '/') != NULL ||
 	    ks_text_has_control(id) || !ks_streq(device, ks_buf_text(&record->device)))
-		return ks_xml_fail(err, KS_ERR_INPUT, origin,
-		                   "<Origin> needs an Id, and a Device that is the package's SerialNo");
+		return ks_xml_fail(
+		    err, KS_ERR_INPUT, origin,
+		    "<Origin> needs an Id, and a Device that is the package's SerialNo");
 	ks_buf_truncate(&record->id, 0);
 	ks_buf_printf(&record->id, "%s/%s%s", record->format, device, is_key ? "/" : "");
 	KS_TRY(ks_buf_check(&record->id, err));
 	if (!ks_bytes_start_with(ks_text_bytes(id), ks_buf_text(&record->id)) ||
 	    (id[record->id.len] != '\0') != is_key)
-		return ks_xml_fail(err, KS_ERR_INPUT, origin,
-		                   "the Id \"%.128s\" does not go with the Format %s and the Device %.64s",
-		                   id, record->format, device);
+		return ks_xml_fail(
+		    err, KS_ERR_INPUT, origin,
+		    "the Id \"%.128s\" does not go with the Format %s and the Device %.64s", id,
+		    record->format, device);
 	ks_buf_add_text(&record->id, id + record->id.len);
 	return KS_OK;
 }
@@ -104,7 +109,8 @@ read_type(const ks_xml_node *origin, const ks_value *said, ks_record *record, ks
 	record->length = (size_t)ks_value_int(ks_value_get(said, "length"));
 	if (type == NULL || !ks_key_type_by_name(type, &record->types[0]) ||
 	    !ks_key_type_fits(record->types[0], record->length) || record->length == 0)
-		return ks_xml_fail(err, KS_ERR_INPUT, origin, "<Origin> needs a Type and a Length that suits it");
+		return ks_xml_fail(err, KS_ERR_INPUT, origin,
+		                   "<Origin> needs a Type and a Length that suits it");
 	snprintf(record->kcv, sizeof(record->kcv), "%s", kcv != NULL ? kcv : "");
 	return KS_OK;
 }
@@ -120,14 +126,16 @@ check_plain_key(const ks_xml_node *origin, const ks_record *record, ks_error *er
 	if (record->kind == KS_ENTRY_REFERENCE || !ks_pskc_is(owner, "Key") ||
 	    ks_pskc_child(owner, "Policy") != NULL ||
 	    ks_xml_next(ks_xml_first(ks_pskc_child(owner, "Data"))) != NULL)
-		return ks_xml_fail(err, KS_ERR_INPUT, origin,
-		                   "a <Key> with the <Origin> %s has a <Secret>, and no other data or policy",
-		                   record->format);
+		return ks_xml_fail(
+		    err, KS_ERR_INPUT, origin,
+		    "a <Key> with the <Origin> %s has a <Secret>, and no other data or policy",
+		    record->format);
 	return KS_OK;
 }
 
 ks_status
-ks_pskc_read_origin(ks_reading *reading, const ks_xml_node *origin, ks_record *record, ks_error *err)
+ks_pskc_read_origin(ks_reading *reading, const ks_xml_node *origin, ks_record *record,
+                    ks_error *err)
 {
 	static const ks_xml_schema schema = {.uri = KS_PSKC_OWN_NAMESPACE};
 	KS_AUTO_PTR(ks_value) said = ks_value_new_object();
@@ -142,7 +150,8 @@ ks_pskc_read_origin(ks_reading *reading, const ks_xml_node *origin, ks_record *r
 	if (*format == NULL)
 		return ks_value_count(said) == 0
 		           ? KS_OK
-		           : ks_xml_fail(err, KS_ERR_INPUT, origin, "<Origin> lacks the attribute Format");
+		           : ks_xml_fail(err, KS_ERR_INPUT, origin,
+		                         "<Origin> lacks the attribute Format");
 	record->format = *format;
 	KS_TRY(check_plain_key(origin, record, err));
 	KS_TRY(read_id(origin, said, record, err));

@@ -7,10 +7,10 @@ static const struct {
 	const char *word;
 	unsigned usage;
 } usages[] = {
-    {"OTP", KS_USE_SIGN},       {"CR", KS_USE_SIGN},        {"Unlock", KS_USE_SIGN},
-    {"Integrity", KS_USE_SIGN}, {"Verify", KS_USE_VERIFY},  {"Encrypt", KS_USE_ENCRYPT},
-    {"Decrypt", KS_USE_DECRYPT}, {"KeyWrap", KS_USE_WRAP},  {"Unwrap", KS_USE_UNWRAP},
-    {"Derive", KS_USE_DERIVE},  {"Generate", KS_USE_DERIVE},
+    {"OTP", KS_USE_SIGN},        {"CR", KS_USE_SIGN},         {"Unlock", KS_USE_SIGN},
+    {"Integrity", KS_USE_SIGN},  {"Verify", KS_USE_VERIFY},   {"Encrypt", KS_USE_ENCRYPT},
+    {"Decrypt", KS_USE_DECRYPT}, {"KeyWrap", KS_USE_WRAP},    {"Unwrap", KS_USE_UNWRAP},
+    {"Derive", KS_USE_DERIVE},   {"Generate", KS_USE_DERIVE},
 };
 
 static unsigned
@@ -42,7 +42,8 @@ knows_pin_policy(const ks_value *pin)
 {
 	static const char *const modes[] = {"Local", "Prepend", "Append", "Algorithmic", NULL};
 
-	return !has_others(pin) && is_absent_or_one_of(ks_value_get_text(pin, "usage_mode"), modes) &&
+	return !has_others(pin) &&
+	       is_absent_or_one_of(ks_value_get_text(pin, "usage_mode"), modes) &&
 	       is_absent_or_one_of(ks_value_get_text(pin, "encoding"), ks_pskc_encodings);
 }
 
@@ -52,8 +53,10 @@ ks_pskc_policy(const ks_value *attributes, ks_key_policy *policy)
 	const ks_value *from = ks_value_get(attributes, "policy");
 	const ks_value *words = ks_value_get(from, "key_usage");
 
-	policy->has_start = ks_time_parse(ks_value_get_text(from, "start_date"), &policy->start, NULL);
-	policy->has_expiry = ks_time_parse(ks_value_get_text(from, "expiry_date"), &policy->expiry, NULL);
+	policy->has_start =
+	    ks_time_parse(ks_value_get_text(from, "start_date"), &policy->start, NULL);
+	policy->has_expiry =
+	    ks_time_parse(ks_value_get_text(from, "expiry_date"), &policy->expiry, NULL);
 	policy->restricts_usage = ks_value_count(words) > 0;
 	for (size_t i = 0; i < ks_value_count(words); i++) {
 		const unsigned usage = usage_of(ks_value_text(ks_value_at(words, i)));
@@ -79,10 +82,10 @@ check_leaves(const ks_xml_node *policy, ks_error *err)
 			for (size_t i = 0; i < child->attribute_count; i++)
 				if (ks_pskc_is(child, rule->name) &&
 				    !ks_streq(child->attributes[i].uri, KS_NS_XSI))
-					return ks_xml_fail(
-					    err, KS_ERR_UNSUPPORTED, child,
-					    "the policy's <%s> has the attribute %s, which is not understood",
-					    child->name, child->attributes[i].name);
+					return ks_xml_fail(err, KS_ERR_UNSUPPORTED, child,
+					                   "the policy's <%s> has the attribute "
+					                   "%s, which is not understood",
+					                   child->name, child->attributes[i].name);
 	return KS_OK;
 }
 
@@ -104,7 +107,8 @@ ks_pskc_check_policy(const ks_xml_node *key, const ks_record *record, ks_warning
 	ks_pskc_policy(attributes, &policy);
 	if (policy.unusable != NULL)
 		ks_warn(warnings,
-		        "line %u: key %s: %s; it can be stored and exported, but not issued or made resident",
+		        "line %u: key %s: %s; it can be stored and exported, but not issued or "
+		        "made resident",
 		        node->line, ks_buf_text(&record->id), policy.unusable);
 	return KS_OK;
 }

@@ -50,16 +50,21 @@ check_hotp(const ks_xml_node *key, const ks_record *record, ks_warnings *warning
 
 	if (!has_hotp_response(key))
 		ks_warn(warnings,
-		        "line %u: key %s: the HOTP profile wants a ResponseFormat of 6 to 9 DECIMAL digits",
+		        "line %u: key %s: the HOTP profile wants a ResponseFormat of 6 to 9 "
+		        "DECIMAL digits",
 		        key->line, id);
 	if (ks_xml_first(ks_pskc_child(ks_pskc_child(key, "Data"), "Counter")) == NULL)
-		ks_warn(warnings, "line %u: key %s: the HOTP profile wants a Counter", key->line, id);
-	if (record->kind == KS_ENTRY_KEY && longest_length(&record->secret) < KS_PSKC_MIN_HOTP_SECRET)
-		ks_warn(warnings, "line %u: key %s: the HOTP profile wants a Secret of at least 16 bytes",
+		ks_warn(warnings, "line %u: key %s: the HOTP profile wants a Counter", key->line,
+		        id);
+	if (record->kind == KS_ENTRY_KEY &&
+	    longest_length(&record->secret) < KS_PSKC_MIN_HOTP_SECRET)
+		ks_warn(warnings,
+		        "line %u: key %s: the HOTP profile wants a Secret of at least 16 bytes",
 		        key->line, id);
 	if (attribute_is(ks_pskc_child(ks_pskc_child(key, "Policy"), "PINPolicy"), "PINUsageMode",
 	                 "Algorithmic"))
-		ks_warn(warnings, "line %u: key %s: the HOTP profile forbids the PINUsageMode Algorithmic",
+		ks_warn(warnings,
+		        "line %u: key %s: the HOTP profile forbids the PINUsageMode Algorithmic",
 		        key->line, id);
 }
 

@@ -7,10 +7,11 @@
 static ks_status
 refuse_draft(const ks_xml_node *node, const char *sign, const char *name, ks_error *err)
 {
-	return ks_xml_fail(err, KS_ERR_UNSUPPORTED, node,
-	                   "the %s %s belongs to a draft of PSKC from before RFC 6030, which is not "
-	                   "supported; ask the sender for an RFC 6030 file",
-	                   sign, name);
+	return ks_xml_fail(
+	    err, KS_ERR_UNSUPPORTED, node,
+	    "the %s %s belongs to a draft of PSKC from before RFC 6030, which is not "
+	    "supported; ask the sender for an RFC 6030 file",
+	    sign, name);
 }
 
 /* 1.2: leading zeros and a higher minor version are to be ignored. */
@@ -44,17 +45,19 @@ ks_pskc_read_root(ks_reading *reading, const ks_xml_node *root, ks_error *err)
 		ks_warn(reading->warnings, "line %u: <KeyContainer> has no namespace", root->line);
 	else if (strstr(root->uri, "keyprov") == NULL && strstr(root->uri, "PSKC") == NULL)
 		return ks_xml_fail(err, KS_ERR_UNSUPPORTED, root,
-		                   "the namespace is \"%s\"; PSKC has " KS_PSKC_NAMESPACE, root->uri);
+		                   "the namespace is \"%s\"; PSKC has " KS_PSKC_NAMESPACE,
+		                   root->uri);
 	else if (!ks_streq(root->uri, KS_PSKC_NAMESPACE))
 		return refuse_draft(root, "namespace", root->uri, err);
 	if (version == NULL)
 		version = ks_xml_attribute_value(root, "version");
 	if (version == NULL)
-		ks_warn(reading->warnings, "line %u: <KeyContainer> has no Version and is read as 1.0",
-		        root->line);
+		ks_warn(reading->warnings,
+		        "line %u: <KeyContainer> has no Version and is read as 1.0", root->line);
 	else if (!is_version_1(version))
 		return ks_xml_fail(err, KS_ERR_UNSUPPORTED, root,
-		                   "the PSKC Version \"%.32s\" is not supported; only 1.x is", version);
+		                   "the PSKC Version \"%.32s\" is not supported; only 1.x is",
+		                   version);
 	return ks_schema_read(&schema, root, rules, reading->shared, err);
 }
 
@@ -123,5 +126,6 @@ ks_pskc_read_end(ks_reading *reading, ks_error *err)
 {
 	const ks_pskc_reading *state = reading->state;
 
-	return state->packages > 0 ? KS_OK : ks_fail(err, KS_ERR_INPUT, "the file has no <KeyPackage>");
+	return state->packages > 0 ? KS_OK
+	                           : ks_fail(err, KS_ERR_INPUT, "the file has no <KeyPackage>");
 }

@@ -30,7 +30,8 @@ read_extensions(const package *p, const ks_xml_node *node, const ks_xml_rule *ru
 		else if (*origin == NULL)
 			*origin = ks_pskc_origin_in(child);
 		else
-			return ks_xml_fail(err, KS_ERR_INPUT, child, "the key has a second <Origin>");
+			return ks_xml_fail(err, KS_ERR_INPUT, child,
+			                   "the key has a second <Origin>");
 	}
 	return KS_OK;
 }
@@ -48,7 +49,8 @@ start_record(const package *p, const ks_xml_node *node, ks_record *record,
 	ks_pskc_add_id_part(&record->id, ks_xml_text(ks_pskc_child(p->device, "Manufacturer")));
 	ks_pskc_add_id_part(&record->id, serial);
 	KS_TRY(ks_schema_read(&p->schema, p->node, ks_pskc_package, record->attributes, err));
-	return read_extensions(p, p->node, ks_pskc_package_extensions, record->attributes, origin, err);
+	return read_extensions(p, p->node, ks_pskc_package_extensions, record->attributes, origin,
+	                       err);
 }
 
 /* 4.1 requires an Id, yet many files have none. The first pass does not know the file's hash. */
@@ -69,7 +71,8 @@ add_key_id(const package *p, const ks_xml_node *key, ks_record *record)
 	if (record->attributes != NULL)
 		ks_value_set_text(record->attributes, "key_id", made);
 	ks_warn(p->reading->warnings,
-	        "line %u: the key has no Id and gets one from the file's hash and its position", key->line);
+	        "line %u: the key has no Id and gets one from the file's hash and its position",
+	        key->line);
 }
 
 /* 4.1 gives it an xml:lang, with English as the default, which the schema forgot. */
@@ -77,14 +80,16 @@ static ks_status
 read_friendly_name(const ks_xml_node *node, ks_value *attributes, ks_error *err)
 {
 	if (node != NULL && node->has_elements)
-		return ks_xml_fail(err, KS_ERR_INPUT, node, "<FriendlyName> may hold text, but no elements");
+		return ks_xml_fail(err, KS_ERR_INPUT, node,
+		                   "<FriendlyName> may hold text, but no elements");
 	if (node == NULL || attributes == NULL || ks_xml_text(node).len == 0)
 		return KS_OK;
 	ks_value_set(attributes, "friendly_name", ks_value_new_bytes(ks_xml_text(node)));
 	for (size_t i = 0; i < node->attribute_count; i++) {
 		const ks_xml_attribute *a = &node->attributes[i];
 
-		if (ks_streq(a->prefix, "xml") && ks_streq(a->name, "lang") && !ks_streq(a->value, "en"))
+		if (ks_streq(a->prefix, "xml") && ks_streq(a->name, "lang") &&
+		    !ks_streq(a->value, "en"))
 			ks_value_set_text(attributes, "friendly_name_lang", a->value);
 	}
 	return KS_OK;
@@ -160,7 +165,9 @@ read_keyless(const package *p, ks_error *err)
 ks_status
 ks_pskc_read_package(ks_reading *reading, const ks_xml_node *node, ks_error *err)
 {
-	package p = {reading, {KS_PSKC_NAMESPACE, true, reading->warnings}, node,
+	package p = {reading,
+	             {KS_PSKC_NAMESPACE, true, reading->warnings},
+	             node,
 	             ks_pskc_child(node, "DeviceInfo")};
 	size_t keys = 0;
 

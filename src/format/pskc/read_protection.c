@@ -31,10 +31,12 @@ read_count(const ks_xml_node *node, uint64_t limit, uint64_t *count, ks_error *e
 
 	if (text[strspn(text, "0123456789")] != '\0' || text[strspn(text, "0")] == '\0')
 		return ks_xml_fail(err, KS_ERR_INPUT, node,
-		                   "%s is \"%.32s\"; it must be a whole number above 0", node->name, text);
+		                   "%s is \"%.32s\"; it must be a whole number above 0", node->name,
+		                   text);
 	if (!ks_parse_uint(text, limit, count))
-		return ks_xml_fail(err, KS_ERR_LIMIT, node, "PBKDF2's %s of %.32s is above the limit of %zu",
-		                   node->name, text, (size_t)limit);
+		return ks_xml_fail(err, KS_ERR_LIMIT, node,
+		                   "PBKDF2's %s of %.32s is above the limit of %zu", node->name,
+		                   text, (size_t)limit);
 	return KS_OK;
 }
 
@@ -52,7 +54,8 @@ read_prf(const ks_xml_node *params, ks_hash *prf, ks_error *err)
 	*prf = name.len > 0 ? ks_hmac_by_name(ks_buf_text(&name)) : KS_HASH_SHA1;
 	if (*prf < KS_HASH_SHA1)
 		return ks_xml_fail(err, KS_ERR_UNSUPPORTED, params,
-		                   "PBKDF2 with the PRF \"%s\" is not supported", ks_buf_text(&name));
+		                   "PBKDF2 with the PRF \"%s\" is not supported",
+		                   ks_buf_text(&name));
 	return KS_OK;
 }
 
@@ -91,9 +94,11 @@ read_derived_key(const ks_xml_node *derived, ks_keyfile_header *header, ks_error
 	name = strrchr(uri, '#');
 	if (strcasecmp(name != NULL ? name + 1 : uri, "pbkdf2") != 0)
 		return ks_xml_fail(err, KS_ERR_UNSUPPORTED, method,
-		                   "the key derivation \"%s\" is not supported; only PBKDF2 is", uri);
+		                   "the key derivation \"%s\" is not supported; only PBKDF2 is",
+		                   uri);
 	KS_TRY(ks_xml_one(method, NULL, "PBKDF2-params", true, &params, err));
-	ks_buf_add_bytes(&header->kek_name, ks_xml_text(ks_xml_child(derived, NULL, "MasterKeyName")));
+	ks_buf_add_bytes(&header->kek_name,
+	                 ks_xml_text(ks_xml_child(derived, NULL, "MasterKeyName")));
 	return read_pbkdf2(params, header, err);
 }
 
@@ -152,7 +157,8 @@ ks_pskc_read_mac_method(ks_reading *reading, const ks_xml_node *node, ks_error *
 		KS_TRY_IN(ks_xenc_read(key, &reading->header.mac_key, err), err, "MACKey");
 	else if (ks_xml_child(node, NULL, "MACKeyReference") != NULL)
 		ks_warn(reading->warnings,
-		        "line %u: the MAC key is not in the file (MACKeyReference), so no MAC can be checked",
+		        "line %u: the MAC key is not in the file (MACKeyReference), so no MAC can "
+		        "be checked",
 		        node->line);
 	return KS_OK;
 }
@@ -169,11 +175,12 @@ read_value(const ks_reading *reading, const ks_xml_node *node, const ks_xml_node
 	KS_TRY(ks_xml_one(node, NULL, "ValueMAC", false, &mac, err));
 	if (*plain != NULL && encrypted != NULL)
 		return ks_xml_fail(err, KS_ERR_INPUT, node,
-		                   "<%s> must hold either <PlainValue> or <EncryptedValue>", node->name);
+		                   "<%s> must hold either <PlainValue> or <EncryptedValue>",
+		                   node->name);
 	if (encrypted == NULL && mac != NULL)
 		ks_warn(reading->warnings,
-		        "line %u: <%s> is not encrypted, and its ValueMAC is not checked", mac->line,
-		        node->name);
+		        "line %u: <%s> is not encrypted, and its ValueMAC is not checked",
+		        mac->line, node->name);
 	if (encrypted == NULL)
 		return KS_OK;
 	KS_TRY(ks_xenc_read(encrypted, &value->encrypted, err));
@@ -191,8 +198,9 @@ read_secret(const ks_reading *reading, const ks_xml_node *node, ks_record *recor
 	if (record->secret.encrypted.cipher != NULL || record->secret.plain.len > 0)
 		record->kind = KS_ENTRY_KEY;
 	else if (ks_pskc_child(node->parent->parent, "KeyReference") == NULL)
-		return ks_xml_fail(err, KS_ERR_INPUT, node,
-		                   "<Secret> has no value in a <PlainValue> or an <EncryptedValue>");
+		return ks_xml_fail(
+		    err, KS_ERR_INPUT, node,
+		    "<Secret> has no value in a <PlainValue> or an <EncryptedValue>");
 	return KS_OK;
 }
 
@@ -236,7 +244,8 @@ ks_pskc_read_values(const ks_reading *reading, const ks_xml_node *data, ks_recor
 			KS_TRY(read_integer(reading, child, rule, record, err));
 		else if (ks_xml_child(child, NULL, "EncryptedValue") != NULL)
 			ks_warn(reading->warnings,
-			        "line %u: the vendor's <%s> is kept as it is, under the key of this file",
+			        "line %u: the vendor's <%s> is kept as it is, under the key of "
+			        "this file",
 			        child->line, child->name);
 	}
 	return KS_OK;

@@ -9,13 +9,15 @@
 #define COUNT(name, field) name, field, KS_RULE_UNSIGNED, 0, 1, .limit = UINT32_MAX
 #define GROUP(name, field, rules) name, field, KS_RULE_GROUP, 0, 1, .children = rules
 #define OWN(name, most) name, NULL, KS_RULE_OWN, 0, .max = most
-#define EXTENSIONS(field) "Extensions", field, KS_RULE_GROUP, 0, KS_RULE_MANY, .children = extensions
+#define EXTENSIONS(field) \
+	"Extensions", field, KS_RULE_GROUP, 0, KS_RULE_MANY, .children = extensions
 #define UNEXPECTED(field) TEXT("*", SET_ASIDE field)
 
 /* Before the name of an Extensions member, until ks_pskc_gather_unexpected() moves it there. */
 #define SET_ASIDE "?"
 
-const char *const ks_pskc_encodings[] = {"DECIMAL", "HEXADECIMAL", "ALPHANUMERIC", "BASE64", "BINARY", NULL};
+const char *const ks_pskc_encodings[] = {"DECIMAL", "HEXADECIMAL", "ALPHANUMERIC",
+                                         "BASE64",  "BINARY",      NULL};
 
 static const ks_xml_rule extensions[] = {
     {TEXT("@definition", "definition")},
@@ -160,7 +162,8 @@ ks_pskc_child(const ks_xml_node *node, const char *name)
 	return NULL;
 }
 
-/* Kept as vendor XML, such an element would lose a key or its policy, or store a secret in clear. */
+/* Kept as vendor XML, such an element would lose a key or its policy, or store a secret in clear.
+ */
 ks_status
 ks_pskc_check_place(const ks_xml_node *child, ks_error *err)
 {
@@ -168,15 +171,21 @@ ks_pskc_check_place(const ks_xml_node *child, ks_error *err)
 		const char *name;
 		const char *parent;
 	} places[] = {
-	    {"KeyPackage", "KeyContainer"}, {"Key", "KeyPackage"}, {"Data", "Key"}, {"Policy", "Key"},
-	    {"Secret", "Data"}, {"PlainValue", "Secret"}, {"EncryptedValue", "Secret"},
+	    {"KeyPackage", "KeyContainer"},
+	    {"Key", "KeyPackage"},
+	    {"Data", "Key"},
+	    {"Policy", "Key"},
+	    {"Secret", "Data"},
+	    {"PlainValue", "Secret"},
+	    {"EncryptedValue", "Secret"},
 	};
 
 	for (size_t i = 0; i < KS_COUNT(places); i++) {
 		if ((child->name[0] & ~0x20) != places[i].name[0] ||
 		    strcasecmp(child->name, places[i].name) != 0)
 			continue;
-		if (ks_pskc_is(child, places[i].name) && ks_streq(child->parent->name, places[i].parent))
+		if (ks_pskc_is(child, places[i].name) &&
+		    ks_streq(child->parent->name, places[i].parent))
 			return KS_OK;
 		return ks_xml_fail(err, KS_ERR_INPUT, child,
 		                   "<%s> cannot be read here; RFC 6030 has <%s> in <%s>, in the "
@@ -193,9 +202,11 @@ ks_pskc_keep_unexpected(ks_value *attributes, const char *field, const char *xml
 	ks_value *block = ks_value_push(ks_value_ensure(attributes, field, KS_VALUE_ARRAY),
 	                                ks_value_new_object());
 
-	ks_value_set(block, "xml",
-	             ks_value_new_format("<keysluice:Unexpected xmlns:keysluice=\"" KS_PSKC_OWN_NAMESPACE
-	                                 "\">%s</keysluice:Unexpected>", xml));
+	ks_value_set(
+	    block, "xml",
+	    ks_value_new_format("<keysluice:Unexpected xmlns:keysluice=\"" KS_PSKC_OWN_NAMESPACE
+	                        "\">%s</keysluice:Unexpected>",
+	                        xml));
 }
 
 void
