@@ -24,6 +24,7 @@ static const struct row {
 } rows[] = {
     ROW(CKR_CRYPTOKI_NOT_INITIALIZED, LOSS, NULL),
     ROW(CKR_DEVICE_REMOVED, LOSS, NULL),
+    ROW(CKR_OPERATION_ACTIVE, LOSS, NULL), /* a failed call left the session stuck */
     ROW(CKR_SESSION_CLOSED, LOSS, NULL),
     ROW(CKR_SESSION_HANDLE_INVALID, LOSS, NULL),
     ROW(CKR_SLOT_ID_INVALID, LOSS, NULL),
