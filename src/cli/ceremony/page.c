@@ -222,6 +222,9 @@ cli_page_ending(ks_buf *page, const ks_value *transcript)
 	     ks_value_is_true(ks_value_get(transcript, "rehearsal")) ? " as a REHEARSAL" : "");
 	if (ks_value_get(transcript, "error") != NULL)
 		add_note(page, text_of(ks_value_get(transcript, "error"), "message"));
+	if (unproven != NULL && ks_value_count(unproven) == 0 &&
+	    ks_value_get(transcript, "error") == NULL)
+		line(page, "    No step is left unproven.");
 	for (size_t i = 0; i < ks_value_count(unproven); i++)
 		line(page, "    The rehearsal could not prove step %s.",
 		     ks_value_text(ks_value_at(unproven, i)));

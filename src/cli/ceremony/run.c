@@ -38,7 +38,9 @@ check_signer(const cli_ceremony *c, ks_error *err)
 	KS_AUTO_PTR(ks_value) identities = NULL;
 	const char *use = NULL;
 
-	if (ks_vault_exists(c->vault) || !cli_step_is(&c->script.steps[0], "init"))
+	/* A rehearsal can do without a real vault. */
+	if (ks_vault_exists(c->vault) ||
+	    (!cli_step_is(&c->script.steps[0], "init") && option(c, KS_OPT_REHEARSE) == NULL))
 		KS_TRY(ks_identity_list(c->vault, NULL, &identities, err));
 	for (size_t i = 0; i < ks_value_count(identities); i++)
 		if (ks_streq(ks_value_get_text(ks_value_at(identities, i), "name"), name))

@@ -149,7 +149,9 @@ perform(cli_ceremony *c, ks_value *record, ks_error *err)
 	const cli_step *step = &c->script.steps[c->next];
 	KS_AUTO_PTR(ks_value) result = NULL;
 
-	KS_TRY(cli_step_files(c, false, record, err));
+	/* A step that has done its work no longer needs its files; a secret one may be gone. */
+	if (cli_step_files(c, false, record, err) != KS_OK && c->committed == NULL)
+		return err->status;
 	KS_TRY(c->committed != NULL ? recover(c, record, &result, err)
 	                            : cli_step_call(c, step->invocation.command->operation,
 	                                            KS_OPT_NONE, record, &result, err));
