@@ -31,6 +31,7 @@ typedef struct {
 	size_t column;
 	unsigned first_line; /* of the devices */
 	bool has_headings;
+	bool guessed_encoding;
 } layout;
 
 static void
@@ -85,7 +86,7 @@ read_cell(table *t)
 			quoted = false;
 		else
 			ks_buf_add_byte(&t->text, (uint8_t)(quoted && c == '"' ? take(t)
-			                                    : c == 0           ? '?'
+			                                    : c == 0           ? ' '
 			                                                       : c));
 	}
 	t->unclosed |= quoted;
@@ -201,6 +202,30 @@ find_cell(table *t, layout *l, const char *name, bool by_heading, ks_error *err)
 	return KS_OK;
 }
 
+static size_t
+count_digits(ks_bytes text)
+{
+	size_t digits = 0;
+
+	for (size_t i = 0; i < text.len; i++)
+		digits += text.data[i] >= '0' && text.data[i] <= '9';
+	return digits;
+}
+
+/* Below a heading that we know, every row must be a device. */
+static void
+find_heading_above(table *t, layout *l)
+{
+	const unsigned first_device = l->first_line;
+
+	while (next_row(t) && t->line < first_device) {
+		if (is_heading(l, cell(t, l->column))) {
+			l->has_headings = true;
+			l->first_line = t->next_line;
+		}
+	}
+}
+
 /* With no heading that we know, a list must be a single column. */
 static ks_status
 take_only_column(table *t, layout *l, ks_error *err)
@@ -213,6 +238,11 @@ take_only_column(table *t, layout *l, ks_error *err)
 		               t->line, l->format->device_noun);
 	for (l->column = 0; cell(t, l->column).len == 0;)
 		l->column++;
+	if (!l->format->device_has_pattern && count_digits(cell(t, l->column)) == 0)
+		return ks_fail(err, KS_ERR_INPUT,
+		               "line %u could be a heading or a %s; pass --column with that "
+		               "heading, or --column %zu if it is none",
+		               t->line, l->format->device_noun, l->column + 1);
 	return KS_OK;
 }
 
@@ -234,17 +264,11 @@ find_layout(ks_bytes text, const char *column, layout *l, ks_error *err)
 	if (l->column == NO_COLUMN && column != NULL)
 		return ks_fail(err, KS_ERR_INPUT, "no column has the heading \"%s\"", column);
 	start_table(&t, text);
-	return l->column == NO_COLUMN ? take_only_column(&t, l, err) : KS_OK;
-}
-
-static size_t
-count_digits(ks_bytes text)
-{
-	size_t digits = 0;
-
-	for (size_t i = 0; i < text.len; i++)
-		digits += text.data[i] >= '0' && text.data[i] <= '9';
-	return digits;
+	if (l->column == NO_COLUMN)
+		return take_only_column(&t, l, err);
+	if (!l->has_headings)
+		find_heading_above(&t, l);
+	return KS_OK;
 }
 
 /* Above the devices, what is not a title or a heading is a device that was mistyped. */
@@ -255,11 +279,11 @@ may_pass_over(const layout *l, const table *t, ks_warnings *warnings)
 
 	if (t->line >= l->first_line)
 		return false;
-	if (l->has_headings || count_digits(text) == 0)
+	if (l->has_headings || text.len == 0)
 		return true;
 	if (2 * count_digits(text) >= text.len)
 		return false;
-	ks_warn(warnings, "line %u is taken for a title: %.*s", t->line, (int)text.len,
+	ks_warn(warnings, "line %u is taken for a title or a heading: %.*s", t->line, (int)text.len,
 	        (const char *)text.data);
 	return true;
 }
@@ -286,7 +310,13 @@ visit_rows(ks_bytes text, const layout *l, ks_device_visitor *visit, void *conte
 			    "line %u: column %zu has no %s; fill it in or delete the line", t.line,
 			    l->column + 1, l->format->device_noun);
 		ks_buf_truncate(&device, 0);
-		if (!l->format->tidy_device(value, &device))
+		if (l->guessed_encoding && ks_text_length(value) != value.len &&
+		    !l->format->device_has_pattern)
+			return ks_fail(err, KS_ERR_INPUT,
+			               "line %u: the list is not UTF-8, so this %s is in doubt; "
+			               "save it as UTF-8",
+			               t.line, l->format->device_noun);
+		if (ks_bytes_start_with(value, "```") || !l->format->tidy_device(value, &device))
 			return ks_fail(err, KS_ERR_INPUT,
 			               "line %u: \"%.*s\" is no %s; correct it or delete the line",
 			               t.line, value.len < 80 ? (int)value.len : 80,
@@ -304,20 +334,17 @@ ks_status
 ks_devices_each(ks_source *source, const ks_keyfile_format *format, const char *column,
                 ks_device_visitor *visit, void *context, ks_warnings *warnings, ks_error *err)
 {
-	layout l = {format, NO_COLUMN, 0, false};
+	layout l = {.format = format, .column = NO_COLUMN};
 	KS_AUTO(ks_buf) text = {0};
 	KS_AUTO(ks_buf) raw = {0};
-	bool guessed;
 
 	KS_TRY(ks_source_read_all(source, MAX_LIST_SIZE, &raw, err));
 	if (ks_bytes_start_with(ks_buf_bytes(&raw), "PK\x03\x04") ||
 	    ks_bytes_start_with(ks_buf_bytes(&raw), "\xD0\xCF\x11\xE0"))
 		return ks_fail(err, KS_ERR_INPUT,
 		               "this is a spreadsheet's own file; save it as CSV");
-	KS_TRY(ks_text_decode(&text, ks_buf_bytes(&raw), &guessed, err));
+	KS_TRY(ks_text_decode(&text, ks_buf_bytes(&raw), &l.guessed_encoding, err));
 	ks_buf_clear(&raw);
-	if (guessed && !format->device_has_pattern)
-		ks_warn(warnings, "the list is not UTF-8, and is read as Windows-1252");
 	KS_TRY(find_layout(ks_buf_bytes(&text), column, &l, err));
 	return visit_rows(ks_buf_bytes(&text), &l, visit, context, warnings, err);
 }

@@ -215,9 +215,15 @@ def test_a_device_list_is_read_as_people_save_it(utility, content):
 
 @pytest.mark.parametrize("content, cause", [
     (f"{A}\n{B[:-1]}\n", "line 2"), (f"{A[:-1]}\n{B}\n", "line 1"), (f"{A}\n{B}\n{A}\n", "line 3"),
-    (f"old,new\n{A},{B}\n", "--column"), (f"1,{A}\n2,\n", "line 2"), ("\n", "empty"), (b"PK\x03\x04", "CSV")])
+    (f"no,address\n1,to follow\n2,{A}\n", "line 2"), (f"old,new\n{A},{B}\n", "--column"), (f"1,{A}\n2,\n", "line 2"), ("\n", "empty"), (b"PK\x03\x04", "CSV")])
 def test_a_faulty_device_list_generates_nothing(utility, content, cause):
     assert cause in utility.refused("generate", "--format", "oms", "--devices", utility.file("list.csv", content))
+
+
+@pytest.mark.parametrize("content, cause", [("Owner\n0042\n", "--column"), ("serial\nZä-1\n".encode("cp1252"), "UTF-8")])
+def test_a_serial_number_that_is_in_doubt_is_not_guessed(utility, content, cause):
+    assert cause in utility.refused("generate", "--format", "pskc", "--algorithm", "hotp", "--devices",
+                                    utility.file("list.csv", content))
 
 
 def test_long_work_shows_progress_on_a_terminal_only(utility):
