@@ -30,7 +30,9 @@ libcore_la_LIBADD = libbase.la $(P11KIT_LIBS) $(LIBP11_LIBS) $(XML_LIBS) $(SQLIT
 lib_LTLIBRARIES = libkeysluice.la
 libkeysluice_la_SOURCES =
 libkeysluice_la_LIBADD = libcore.la
-libkeysluice_la_LDFLAGS = $(AM_LDFLAGS) -no-undefined -version-info 0:0:0
+libkeysluice_la_LDFLAGS = $(AM_LDFLAGS) -no-undefined -version-info 0:0:0 \
+	-export-symbols $(srcdir)/include/keysluice/keysluice.sym
+EXTRA_libkeysluice_la_DEPENDENCIES = include/keysluice/keysluice.sym
 
 bin_PROGRAMS = keysluice
 keysluice_SOURCES =
@@ -66,6 +68,10 @@ completiondir = $(datadir)/bash-completion/completions
 install-data-local:
 	$(MKDIR_P) $(DESTDIR)$(completiondir)
 	$(INSTALL_DATA) $(srcdir)/contrib/keysluice.bash $(DESTDIR)$(completiondir)/keysluice
+
+# Without it the loader does not find a new library in /usr/local/lib.
+install-exec-hook:
+	if test -z "$(DESTDIR)" && test -w /etc/ld.so.cache; then /sbin/ldconfig || true; fi
 
 uninstall-local:
 	rm -f $(DESTDIR)$(completiondir)/keysluice

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 import oms_files as oms
 from oms_files import address, device, device_key, document, key, meters, party, secret, sign
-from support import command, environment
+from support import SANITIZED, command, environment
 
 
 def signature_of(text):
@@ -84,6 +84,24 @@ def test_is_refused_with_its_cause(utility, case):
     make, cause = CASES[case]
     message = utility.refused("import", utility.file("in.xml", make()), "--from", "maker")
     assert "in.xml" in message and cause in message
+
+
+@pytest.mark.skipif(SANITIZED, reason="ASan needs terabytes of address space")
+@pytest.mark.parametrize("piece, cause", [("<a>", "64 levels"), ("text ", "1 MiB"), ("<a/>", "1 MiB"),
+                                          ("<!-- note ", "1 MiB"), ("<a b='", "1 MiB")])
+def test_a_limit_refuses_under_a_memory_cap(utility, piece, cause):
+    filler = "x" if piece.endswith((" ", "'")) else piece
+    path = utility.file("in.xml", vendor(piece + 2**24 * filler)())
+    done = subprocess.run(["prlimit", f"--as={200 * 2**20}", *command("import", path)],
+                          env=environment(**utility.env), capture_output=True, text=True)
+    assert done.returncode == 1 and cause in done.stderr
+
+
+def test_many_namespaces_and_attributes_below_the_limit_are_kept(utility):
+    names = " ".join(f'xmlns:p{n}="urn:{n}" p{n}:a="{n}"' for n in range(4000))
+    utility.run("import", utility.file("in.xml", sign(vendor(f"<a {names}/>")())))
+    kept = utility.json("list")[0]["attributes"]["vendor_order_data"]
+    assert kept.count("xmlns:p") == kept.count(":a=") == 4000
 
 
 def test_a_file_over_16_gib_is_refused_unread(utility):
