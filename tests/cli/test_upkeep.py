@@ -297,10 +297,12 @@ def kill_points(vault, *args):
 
 
 def test_killing_rotate_loses_no_key(origin, full):
-    storage_keys = []
-    for env in kill_points(full, "rotate"):
+    current = "SELECT value FROM meta WHERE name = 'storage_key'"
+    points = kill_points(full, "rotate")
+    storage_keys = query(full, current)
+    for env in points:
         full.run("rotate", env=env, status=-signal.SIGKILL)
-        storage_keys += query(full, "SELECT value FROM meta WHERE name = 'storage_key'")
+        storage_keys += query(full, current)
         assert exported(full) == SECRETS
     assert 1 < len(set(storage_keys)) < len(storage_keys), "the kills missed a side of the commit"
     full.run("rotate")

@@ -37,17 +37,18 @@ ks_frames_feed(ks_frames *frames, ks_bytes bytes, ks_error *err)
 	while (bytes.len > 0) {
 		const uint64_t size = frame_size(ks_buf_bytes(partial));
 		const size_t missing = (size_t)size - partial->len;
-		ks_bytes piece;
+		ks_bytes piece, frame, body;
+		uint64_t type;
 
 		if (size > HEAD_SIZE + KS_ARCHIVE_MAX_FRAME)
 			return ks_archive_damaged(err, "a frame is over the limit of 32 MiB");
 		(void)ks_bytes_take(&bytes, missing < bytes.len ? missing : bytes.len, &piece);
 		ks_buf_add_bytes(partial, piece);
 		KS_TRY(ks_buf_check(partial, err));
-		if (partial->len < frame_size(ks_buf_bytes(partial)))
+		frame = ks_buf_bytes(partial);
+		if (!ks_bytes_take_uint(&frame, 1, &type) || !ks_bytes_take_field(&frame, &body))
 			continue;
-		piece = (ks_bytes){partial->data + HEAD_SIZE, partial->len - HEAD_SIZE};
-		KS_TRY(frames->visit(frames->context, partial->data[0], piece, err));
+		KS_TRY(frames->visit(frames->context, (int)type, body, err));
 		ks_buf_truncate(partial, 0);
 	}
 	return KS_OK;
