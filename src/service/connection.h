@@ -18,8 +18,8 @@ typedef struct {
 } service_gate;
 
 ks_status service_gate_open(service_gate *gate, const char *identity, ks_error *err);
-/* For evhttp_set_bevcb(). The connection lives as long as the bufferevent. */
-struct bufferevent *service_gate_connect(struct event_base *base, void *gate);
+/* For evhttp_set_bevcb(), with a gate. The connection lives as long as the bufferevent. */
+struct bufferevent *service_gate_connect(struct event_base *base, void *context);
 /* Gives a new job its client's certificate and the stored part of its body. */
 ks_status service_gate_admit(service_job *job, ks_error *err);
 /* Whether a request is on its way in, or an answer on its way out. */

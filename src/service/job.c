@@ -133,7 +133,7 @@ find_route(service_job *job, ks_error *err)
 {
 	const struct evhttp_uri *uri = evhttp_request_get_evhttp_uri(job->http);
 	const char *path = evhttp_uri_get_path(uri), *query = evhttp_uri_get_query(uri);
-	KS_AUTO_PTR(char) encoded = NULL;
+	KS_AUTO(ks_buf) encoded = {0};
 	ks_bytes device = KS_NO_BYTES;
 
 	for (size_t i = 0; path != NULL && job->route == NULL && i < SERVICE_ROUTES; i++)
@@ -144,11 +144,11 @@ find_route(service_job *job, ks_error *err)
 	/* It would cut a name short, and so name something else. */
 	if (strstr(evhttp_request_get_uri(job->http), "%00") != NULL)
 		return ks_fail(err, KS_ERR_USAGE, "the URL holds a NUL character");
-	if (device.len > 0 && ((encoded = strndup((const char *)device.data, device.len)) == NULL ||
-	                       (job->device = evhttp_uridecode(encoded, 0, NULL)) == NULL))
-		return ks_fail_memory(err);
+	ks_buf_add_bytes(&encoded, device);
+	KS_TRY(ks_buf_check(&encoded, err));
+	job->device = evhttp_uridecode(ks_buf_text(&encoded), 0, NULL);
 	job->query = strdup(query != NULL ? query : "");
-	return job->query != NULL ? KS_OK : ks_fail_memory(err);
+	return job->device != NULL && job->query != NULL ? KS_OK : ks_fail_memory(err);
 }
 
 bool

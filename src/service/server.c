@@ -64,7 +64,6 @@ server_clear(server *s)
 		event_base_free(s->base);
 	}
 	service_gate_clear(&s->gate);
-	free(s->gate.metrics);
 }
 
 static void
@@ -243,13 +242,11 @@ service_run(ks_vault *vault, const ks_request *request, ks_value **result, ks_er
 {
 	const char *identity = ks_request_get(request, KS_OPT_IDENTITY, 0);
 	const char *listen = ks_request_get(request, KS_OPT_LISTEN, 0);
-	KS_AUTO(server) s = {request,
-	                     .gate = {vault, .metrics = calloc(1, sizeof(service_metrics))}};
+	service_metrics metrics = {0};
+	KS_AUTO(server) s = {request, .gate = {vault, .metrics = &metrics}};
 	KS_AUTO_PTR(addresses) address = NULL;
 
 	*result = NULL;
-	if (s.gate.metrics == NULL)
-		return ks_fail_memory(err);
 	if (listen == NULL)
 		listen = DEFAULT_HOST ":" DEFAULT_PORT;
 	KS_TRY(service_check_allow(request, err));

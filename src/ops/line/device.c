@@ -67,7 +67,7 @@ find_device(ks_device *device, const char *given, ks_error *err)
 		return KS_OK;
 	KS_TRY(ks_buf_check(&tidy, err));
 	ks_buf_truncate(&device->name, 0);
-	ks_buf_add_bytes(&device->name, ks_buf_bytes(&tidy));
+	ks_buf_add_text(&device->name, ks_buf_text(&tidy));
 	return ks_device_load(device, err);
 }
 
