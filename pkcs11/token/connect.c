@@ -238,6 +238,12 @@ create_token(ks_token *token, ks_error *err)
 	CK_TOKEN_INFO info;
 
 	KS_TRY(find_slot(token, true, &info, err));
+	/* KEYSLUICE_MODULE may name a real HSM, whose blank slot is not ours to take. */
+	if (!ks_bytes_contain(KS_BYTES_OF(info.manufacturerID), "SoftHSM"))
+		return ks_fail(
+		    err, KS_ERR_TOKEN,
+		    "%s is not SoftHSM, so no private token is made there; unset KEYSLUICE_MODULE",
+		    token->info.module);
 	if (token->pin.len < info.ulMinPinLen || token->pin.len > info.ulMaxPinLen)
 		return ks_fail(err, KS_ERR_PIN, "the PIN must have %lu to %lu characters",
 		               info.ulMinPinLen, info.ulMaxPinLen);

@@ -234,11 +234,15 @@ def test_what_would_spoil_the_end_is_found_before_the_start(office):
     assert "--yes" in refusal(status=2, more=())
 
 
-def test_a_secret_file_is_never_hashed(office):
+def test_a_secret_file_is_hashed_only_if_pinned(office):
     secret = office.vault.file("scripts/k.hex", PARTS[0].hex())
     step = {"run": ["kek", "import", "k", "--type", "aes", "--hex-file", "k.hex"]}
-    pinned = office.script({**step, "inputs": {"./k.hex": sha256(secret)}})
-    assert "is secret" in run("ceremony", "check", pinned, status=1).stderr
+    pinned = {"inputs": {"./k.hex": sha256(secret)}}
+    run("ceremony", "check", office.script({**step, **pinned}))
+    wrong = office.script({**step, "inputs": {"k.hex": 64 * "0"}})
+    assert "pins" in run("ceremony", "check", wrong, status=1).stderr
+    guessable = office.script({"run": ["import", "x.xml", "--passphrase-file", "k.hex"], **pinned})
+    assert "is a passphrase" in run("ceremony", "check", guessable, status=1).stderr
     transcript = office.run(office.script({**step, "expect": {"kcv": kcv(PARTS[0]).lower()}}))
     assert transcript["steps"][0]["read"] == [{"file": "k.hex", "secret": True}]
     assert leaks([PARTS[0], bytes.fromhex(sha256(secret))], office.transcript, office.vault.dump()) == []

@@ -56,6 +56,20 @@ is_secret(const cli_script *script, const cli_file *file)
 	return false;
 }
 
+/* A key is too long to be guessed from its hash. A passphrase is not. */
+static bool
+is_passphrase(const cli_script *script, const cli_file *file)
+{
+	for (size_t i = 0; i < script->count; i++) {
+		const cli_file *use =
+		    find_in_step(&script->steps[i], file->path, KS_OPTION_SECRET_INPUT);
+
+		if (use != NULL && use->option == KS_OPT_PASSPHRASE_FILE)
+			return true;
+	}
+	return false;
+}
+
 static ks_status
 add_file(cli_script *script, cli_file file, ks_error *err)
 {
@@ -150,12 +164,11 @@ cli_files_check_secrets(const cli_script *script, ks_error *err)
 		for (size_t n = 0; n < script->steps[i].file_count; n++) {
 			const cli_file *file = &script->steps[i].files[n];
 
-			if (*file->pin != '\0' && is_secret(script, file))
+			if (*file->pin != '\0' && is_passphrase(script, file))
 				return ks_fail(
 				    err, KS_ERR_INPUT,
-				    "step %zu: %s is secret, and its hash would let anyone "
-				    "test guesses; take it out of \"inputs\", and expect "
-				    "a \"kcv\" or \"fingerprint\"",
+				    "step %zu: %s is a passphrase, and its hash would let anyone "
+				    "test guesses; take it out of \"inputs\"",
 				    i + 1, file->name);
 		}
 	}
@@ -183,7 +196,8 @@ cli_file_record(const cli_script *script, const cli_file *file, ks_value *list, 
 		return ks_fail_errno(err, KS_ERR_NOT_FOUND, "cannot read %s", file->path);
 	if (is_secret(script, file)) {
 		ks_value_set_bool(item, "secret", true);
-		return KS_OK;
+		if (*file->pin == '\0')
+			return KS_OK;
 	}
 	/* A pipe can be read only once, and that is the step's turn. */
 	if (!S_ISREG(info.st_mode))
