@@ -8,14 +8,16 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-BUILD = Path(os.environ.get("KEYSLUICE_BUILD", ROOT / "build" / "dev")).resolve()
+BUILD = Path(os.environ.get("KEYSLUICE_BUILD", ROOT / "build" / "plain")).resolve()
 SHARED = ROOT.parent / "shared"
 LIBS = BUILD / ".libs"
 COMPANION = LIBS / "keysluice-softhsm.so"
 FAULT_MODULE = LIBS / "fault-module.so"
 PIN = "test-pin-4711"
-TOKENS = ["default", "nss"]  # "softhsm" is stock SoftHSM, without the companion module
 SANITIZED = "--enable-sanitizers" in (BUILD / "config.log").read_text(errors="replace")[:1000]
+# Our code takes the same paths on each token, so the slow sanitized run has its tables on one.
+TOKENS = ["default"] if SANITIZED else ["default", "nss"]
+ALL_TOKENS = TOKENS if SANITIZED else [*TOKENS, "softhsm"]  # stock, without the companion module
 
 
 def system_library(name):

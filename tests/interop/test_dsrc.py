@@ -7,7 +7,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from lxml import etree
 
 from custody import assert_custody, calls, leaks
-from support import TOKENS, manifest, shared, tool
+from support import ALL_TOKENS, manifest, shared, tool
 from test_pskc_support import any_site, b64, container, noise, oaep, package, site, sites  # noqa: F401
 
 MARK, OTHER_MARK = "30C00B00010B", "A40001000102"
@@ -59,7 +59,7 @@ def opened_by_openssl(site, path):
 
 
 @pytest.mark.parametrize("entry", manifest("dsrc"))
-@pytest.mark.parametrize("token", [*TOKENS, "softhsm"])
+@pytest.mark.parametrize("token", ALL_TOKENS)
 def test_sample_does_what_the_manifest_says(sites, token, entry):
     site = sites(token)
     site.run("identity", "import", "roadside", shared("samples", "dsrc", entry["unlock"]["identity"]),

@@ -4,7 +4,7 @@ import re
 
 import pytest
 
-from support import TOKENS, manifest, shared
+from support import ALL_TOKENS, manifest, shared
 from test_pskc_support import sites  # noqa: F401
 
 
@@ -38,7 +38,7 @@ def assert_keys(site, wanted):
 
 
 @pytest.mark.parametrize("entry", manifest("pskc"))
-@pytest.mark.parametrize("token", [*TOKENS, "softhsm"])
+@pytest.mark.parametrize("token", ALL_TOKENS)
 def test_sample_does_what_the_manifest_says(sites, token, entry):
     site = sites(token)
     options = unlock_options(site, entry)
