@@ -28,7 +28,7 @@ derive(ks_session *session, CK_MECHANISM *mechanism, const char *name, const ks_
        const ks_key_spec *spec, ks_object *key, ks_error *err)
 {
 	ks_template t = {0};
-	CK_OBJECT_HANDLE handle;
+	CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
 
 	if (!ks_key_type_fits(spec->type, spec->length))
 		return ks_fail(err, KS_ERR_INPUT, "there are no %zu-byte %s keys", spec->length,

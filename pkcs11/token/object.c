@@ -30,7 +30,7 @@ search(ks_session *session, const CK_OBJECT_CLASS *key_class, ks_bytes id, ks_bu
 {
 	ks_template t = {0};
 	ks_status status;
-	CK_ULONG count;
+	CK_ULONG count = 0;
 	CK_RV rv;
 
 	ks_template_flag(&t, CKA_TOKEN, true);
@@ -148,7 +148,7 @@ ks_status
 ks_token_cache(ks_session *session, ks_object *key, ks_error *err)
 {
 	ks_template t = {0};
-	CK_OBJECT_HANDLE copy;
+	CK_OBJECT_HANDLE copy = CK_INVALID_HANDLE;
 	CK_RV rv;
 
 	if (key->owner != NULL || ks_has_quirk(session, KS_QUIRK_NO_COPY))
@@ -187,7 +187,7 @@ ks_token_generate(ks_session *session, const ks_key_spec *spec, ks_object *key, 
 {
 	CK_MECHANISM mechanism = {ks_type_rows[spec->type].generate, NULL, 0};
 	ks_template t = {0};
-	CK_OBJECT_HANDLE handle;
+	CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
 	char algorithm[64];
 
 	KS_TRY(check_spec(spec, algorithm, err));
@@ -224,7 +224,7 @@ ks_token_create(ks_session *session, const ks_key_spec *spec, ks_bytes value, ks
 {
 	ks_key_spec exact = *spec;
 	ks_template t = {0};
-	CK_OBJECT_HANDLE handle;
+	CK_OBJECT_HANDLE handle = CK_INVALID_HANDLE;
 	char algorithm[64];
 	CK_RV rv;
 

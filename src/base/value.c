@@ -391,7 +391,7 @@ ks_value_weight(const ks_value *value)
 {
 	size_t weight = value != NULL ? 2 * sizeof(*value) + strlen(value->text) : 0;
 
-	for (size_t i = 0; i < ks_value_count(value); i++)
+	for (size_t i = 0; value != NULL && i < value->count; i++)
 		weight += ks_value_weight(value->members[i].value);
 	return weight;
 }

@@ -167,7 +167,7 @@ ks_incoming_check(ks_vault *vault, ks_incoming *incoming, bool must_be_signed, k
 		KS_TRY_IN(ks_format_detect(incoming->inner, &format, &message, err), err,
 		          "inside the envelope");
 	}
-	if (format == NULL)
+	if (message != NULL)
 		return ks_fail(err, KS_ERR_INPUT,
 		               "it is a message (%s) and no key file; see `keysluice %s --help`",
 		               message->name, message->name);

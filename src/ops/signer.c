@@ -174,12 +174,11 @@ find_signer(search *s, ks_error *err)
 		return try_peer(s, peer, err);
 	}
 	KS_TRY(ks_party_all(s->vault, KS_PARTY_PEER, &peers, &count, err));
-	for (size_t i = 0; i < 2 * count && s->peer == NULL; i++) {
-		peer = peers[i % count];
-		if (is_named(s->signature, peer->public_key) == (i < count) &&
-		    ks_value_get(peer->fields, "role") == NULL)
-			KS_TRY(try_peer(s, peer, err));
-	}
+	for (int named = 1; named >= 0; named--)
+		for (size_t i = 0; i < count && s->peer == NULL; i++)
+			if (is_named(s->signature, peers[i]->public_key) == named &&
+			    ks_value_get(peers[i]->fields, "role") == NULL)
+				KS_TRY(try_peer(s, peers[i], err));
 	return KS_OK;
 }
 

@@ -103,7 +103,7 @@ ks_status
 ks_shared_load(ks_store *store, ks_bytes digest, ks_shared_cache *cache,
                const ks_value **attributes, ks_error *err)
 {
-	KS_AUTO(ks_shared_cache) fresh = {0};
+	KS_AUTO_PTR(ks_value) fresh = NULL;
 	KS_AUTO(ks_buf) json = {0};
 
 	*attributes = NULL;
@@ -111,13 +111,11 @@ ks_shared_load(ks_store *store, ks_bytes digest, ks_shared_cache *cache,
 		return KS_OK;
 	/* The old value is freed last, so that a new one never has its address. */
 	if (!ks_bytes_equal(digest, ks_buf_bytes(&cache->digest))) {
-		const ks_shared_cache old = *cache;
-
 		KS_TRY(ks_shared_get(store, digest, &json, err));
-		KS_TRY(ks_value_from_json(ks_buf_text(&json), json.len, &fresh.attributes, err));
-		ks_buf_add_bytes(&fresh.digest, digest);
-		*cache = fresh;
-		fresh = old;
+		KS_TRY(ks_value_from_json(ks_buf_text(&json), json.len, &fresh, err));
+		ks_shared_cache_clear(cache);
+		cache->attributes = KS_TAKE(fresh);
+		ks_buf_add_bytes(&cache->digest, digest);
 	}
 	*attributes = cache->attributes;
 	return KS_OK;
