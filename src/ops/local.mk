@@ -22,10 +22,10 @@ libcore_la_SOURCES += \
 	%D%/party.c %D%/party.h %D%/party_edit.c \
 	%D%/peer.c \
 	%D%/pipeline.c %D%/pipeline.h \
-	%D%/request.c %D%/request.h \
+	%D%/request.c %D%/request.h %D%/request_allow.c %D%/request_secrets.c \
 	%D%/signer.c %D%/signer.h \
 	%D%/spool.c %D%/spool.h \
 	%D%/stored.c %D%/stored.h \
 	%D%/sweep.c %D%/sweep.h \
 	%D%/unlock.c %D%/unlock.h %D%/unlock_keys.c \
-	%D%/vault.c %D%/vault.h
+	%D%/vault.c %D%/vault.h %D%/vault_objects.c

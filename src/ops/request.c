@@ -3,9 +3,6 @@
 #include <inttypes.h>
 
 #include "base/codec.h"
-#include "base/text.h"
-
-#define SECRET_SIZE KS_KIB
 
 static const struct {
 	const char *name;
@@ -77,8 +74,6 @@ static const struct {
     [KS_OPT_USE] = {"use", KS_OPTION_TEXT},
     [KS_OPT_YES] = {"yes", KS_OPTION_FLAG},
 };
-
-static const char *const allow_words[] = {"plaintext", "unverified", "no-mac", "legacy", NULL};
 
 struct ks_request {
 	ks_buf values[KS_COUNT(options)]; /* each an array of strings that it owns */
@@ -278,46 +273,6 @@ ks_request_choice(const ks_request *request, ks_option option, const char *const
 	return text != NULL ? ks_choose(option, text, words, index, err) : KS_OK;
 }
 
-ks_status
-ks_request_allowed(const ks_request *request, unsigned *allowed, ks_error *err)
-{
-	*allowed = 0;
-	for (size_t i = 0; i < ks_request_count(request, KS_OPT_ALLOW); i++) {
-		const char *at = ks_request_get(request, KS_OPT_ALLOW, i);
-
-		while (*(at += strspn(at, ", ")) != '\0') {
-			char word[32];
-			size_t bit;
-
-			snprintf(word, sizeof(word), "%.*s", (int)strcspn(at, ", "), at);
-			KS_TRY(ks_choose(KS_OPT_ALLOW, word, allow_words, &bit, err));
-			*allowed |= 1U << bit;
-			at += strlen(word);
-		}
-	}
-	return KS_OK;
-}
-
-void
-ks_allow_words(unsigned flags, ks_buf *out)
-{
-	for (size_t bit = 0; allow_words[bit] != NULL; bit++)
-		if ((flags >> bit & 1) != 0)
-			ks_buf_printf(out, "%s%s", allow_words[bit], flags >> bit > 1 ? "," : "");
-}
-
-ks_status
-ks_allow_check(unsigned allowed, ks_allow word, const char *what, ks_error *err)
-{
-	KS_AUTO(ks_buf) text = {0};
-
-	if ((allowed & word) != 0)
-		return KS_OK;
-	ks_allow_words(word, &text);
-	return ks_fail(err, KS_ERR_NOT_ALLOWED, "%s; to accept that, pass --allow %s", what,
-	               ks_buf_text(&text));
-}
-
 size_t
 ks_request_input_count(const ks_request *request)
 {
@@ -350,68 +305,6 @@ ks_request_open_output(const ks_request *request, ks_output **output, ks_error *
 	if (path == NULL || *path == '\0' || ks_streq(path, "-"))
 		return ks_fail(err, KS_ERR_USAGE, "-o must name a file");
 	return ks_output_open(path, ks_request_has(request, KS_OPT_FORCE), output, err);
-}
-
-static ks_status
-read_secret_text(const char *path, ks_buf *text, ks_error *err)
-{
-	KS_AUTO(ks_buf) raw = {.secret = true};
-
-	KS_TRY(ks_file_read(path, 16 * KS_KIB, &raw, err));
-	KS_TRY_IN(ks_text_decode(text, ks_buf_bytes(&raw), NULL, err), err, "%s", path);
-	return KS_OK;
-}
-
-/* Spaces may be part of a secret, so only the line ending and empty lines are left out. */
-ks_status
-ks_read_secret_line(const char *path, ks_buf *line, ks_error *err)
-{
-	KS_AUTO(ks_buf) text = {.secret = true};
-	ks_bytes rest, first;
-
-	KS_TRY(read_secret_text(path, &text, err));
-	for (rest = ks_buf_bytes(&text); ks_text_next_line(&rest, &first);) {
-		if (ks_text_trim(first).len > 0) {
-			ks_buf_add_bytes(line, first);
-			return ks_buf_check(line, err);
-		}
-	}
-	return ks_fail(err, KS_ERR_INPUT, "%s is empty", path);
-}
-
-ks_status
-ks_read_hex_file(const char *path, ks_buf *key, ks_error *err)
-{
-	KS_AUTO(ks_buf) text = {.secret = true};
-
-	KS_TRY(read_secret_text(path, &text, err));
-	KS_TRY_IN(ks_hex_decode_typed(key, ks_text_trim(ks_buf_bytes(&text)), err), err, "%s",
-	          path);
-	return KS_OK;
-}
-
-ks_status
-ks_ask_secret(ks_secret_callback *callback, void *context, const char *prompt, bool is_new,
-              ks_buf *secret, ks_error *err)
-{
-	const size_t start = secret->len;
-	char *room = (char *)ks_buf_extend(secret, SECRET_SIZE);
-	ks_status status;
-
-	if (room == NULL)
-		return ks_fail_memory(err);
-	room[0] = '\0';
-	status = callback(context, prompt, is_new, room, SECRET_SIZE, err);
-	ks_buf_truncate(secret, start + (status == KS_OK ? strlen(room) : 0));
-	if (status == KS_OK && secret->len == start)
-		return ks_fail(err, KS_ERR_USAGE, "nothing was typed");
-	return status;
-}
-
-bool
-ks_request_can_give_passphrase(const ks_request *request)
-{
-	return ks_request_has(request, KS_OPT_PASSPHRASE_FILE) || request->passphrase != NULL;
 }
 
 ks_status

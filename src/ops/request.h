@@ -46,8 +46,6 @@ bool ks_request_has_output(const ks_request *request);
 /* -o with --force, or the descriptor that stands for them. */
 ks_status ks_request_open_output(const ks_request *request, ks_output **output, ks_error *err);
 
-/* Whether a passphrase file or a person to ask is there. */
-bool ks_request_can_give_passphrase(const ks_request *request);
 /* `passphrase` is a secret buffer. */
 ks_status ks_request_passphrase(const ks_request *request, const char *prompt, bool is_new,
                                 ks_buf *passphrase, ks_error *err);
